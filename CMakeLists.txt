@@ -1,0 +1,26 @@
+cmake_minimum_required(VERSION 3.25)
+project(fusemax
+  VERSION 0.1.0
+  DESCRIPTION "A SystemC virtual platform for the FuseMax attention accelerator"
+  LANGUAGES C CXX)
+
+option(FUSEMAX_BUILD_TESTS "Build the tests" OFF)
+option(FUSEMAX_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+include(GNUInstallDirs)
+include(cmake/dependencies.cmake)
+include(cmake/components.cmake)
+
+add_subdirectory(drivers)
+fusemax_add_components(models)
+fusemax_add_components(platform)
+
+if(FUSEMAX_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,43 @@
+# A component is a folder of models/ or platform/, built as one static library.
+
+function(fusemax_compile_options target)
+  set_target_properties(${target} PROPERTIES C_EXTENSIONS OFF CXX_EXTENSIONS OFF
+                        COMPILE_WARNING_AS_ERROR ${FUSEMAX_WARNINGS_AS_ERRORS})
+  # Contraction would make values depend on the compiler and the host.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off
+                         $<$<COMPILE_LANGUAGE:CXX>:-Wno-missing-field-initializers>)
+endfunction()
+
+# Adds each folder of a layer. A layer has an include root of its own, which holds only
+# fusemax/<layer>, so that a lower layer cannot include a higher one.
+function(fusemax_add_components layer)
+  set(root ${PROJECT_BINARY_DIR}/include/${layer})
+  file(MAKE_DIRECTORY ${root}/fusemax)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/${layer} ${root}/fusemax/${layer} SYMBOLIC)
+  set(FUSEMAX_LAYER ${layer})
+  add_library(fusemax_${layer} INTERFACE)
+  add_library(fusemax::${layer} ALIAS fusemax_${layer})
+  file(GLOB lists CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/${layer}/*/CMakeLists.txt)
+  foreach(list IN LISTS lists)
+    cmake_path(GET list PARENT_PATH folder)
+    add_subdirectory(${folder})
+  endforeach()
+endfunction()
+
+# fusemax_component([PUBLIC libraries...] [PRIVATE libraries...]) builds this folder's sources as
+# fusemax_<folder>.
+function(fusemax_component)
+  cmake_parse_arguments(arg "" "" "PUBLIC;PRIVATE" ${ARGN})
+  cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME folder)
+  set(target fusemax_${folder})
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  add_library(${target} STATIC ${sources})
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_include_directories(${target} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include/${FUSEMAX_LAYER}>
+    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${target} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
+  fusemax_compile_options(${target})
+  target_link_libraries(fusemax_${FUSEMAX_LAYER} INTERFACE ${target})
+endfunction()

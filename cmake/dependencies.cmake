@@ -1,0 +1,13 @@
+# Finds the system libraries. Nothing is downloaded.
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(Boost 1.74 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(tomlplusplus REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(hwy REQUIRED)
+find_package(ZLIB REQUIRED)
+pkg_check_modules(libelf REQUIRED IMPORTED_TARGET libelf)
+include(${CMAKE_CURRENT_LIST_DIR}/systemc.cmake)
