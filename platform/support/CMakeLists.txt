@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fmt::fmt PRIVATE Boost::headers)
