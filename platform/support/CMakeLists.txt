@@ -1,1 +1,1 @@
-fusemax_component(PUBLIC fmt::fmt PRIVATE Boost::headers)
+fusemax_component(PUBLIC fmt::fmt PRIVATE Boost::headers Threads::Threads)
