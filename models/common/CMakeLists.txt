@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC PkgConfig::systemc PRIVATE spdlog::spdlog fmt::fmt)
