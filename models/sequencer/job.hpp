@@ -1,0 +1,52 @@
+// A job as the sequencer takes it, and what comes of it.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "fusemax/models/isa/counters.hpp"
+#include "fusemax/models/isa/fault.hpp"
+
+namespace fusemax {
+
+struct JobRegion {
+  std::uint64_t address = 0;
+  std::uint64_t size_bytes = 0;
+  bool writable = false;
+};
+
+struct Job {
+  std::span<const std::byte> stream;  ///< read only while the Sequencer is constructed
+  std::array<JobRegion, FMX_MAX_REGIONS> regions;
+  bool fast_forward = false;          ///< only for a machine that computes no values
+  std::uint64_t watchdog_cycles = 0;  ///< a longer job faults with WATCHDOG; 0 for no limit
+  std::uint64_t time_limit_cycles = 1ULL << 62;  ///< a longer job faults with TOO_LONG
+};
+
+/// What the operations with one label counted in one section: busy cycles and actions.
+struct LabelCounters {
+  std::string section;  ///< empty before the first section command
+  std::string label;
+  Counters counters;
+};
+
+struct SectionSpan {
+  std::string name;
+  std::uint64_t start_cycle = 0;
+  std::uint64_t end_cycle = 0;
+};
+
+struct JobResult {
+  Counters counters;  ///< JOBS, FAULTS and INTERRUPTS are left to the command processor
+  std::vector<LabelCounters> labels;  ///< in stream order
+  std::vector<SectionSpan> sections;
+  std::optional<Fault> fault;
+  std::optional<StreamPlace> first_overflow;
+};
+
+}  // namespace fusemax
