@@ -1,0 +1,39 @@
+// Observes one run, and writes its result, traces, samples, report and register log.
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <vector>
+
+#include "fusemax/models/common/register_access.hpp"
+#include "fusemax/models/sequencer/device_observer.hpp"
+#include "fusemax/platform/outputs/output_options.hpp"
+#include "fusemax/platform/results/run_result.hpp"
+
+namespace fusemax {
+
+class RunOutputs {
+ public:
+  /// Construct it before the run: a bad option, a path that cannot be written, or one that names
+  /// another output or one of the run's `other_files` (inputs too) is an InputError.
+  RunOutputs(const OutputOptions& options, Design design,
+             const std::vector<std::filesystem::path>& other_files = {});
+  ~RunOutputs();
+
+  /// To hand to the platform. The register observer is empty unless a log was asked for.
+  DeviceObserver& observer();
+  RegisterObserver register_observer();
+
+  /// If so, the summary and all other text belong on standard error.
+  bool uses_standard_output() const;
+
+  /// Completes and commits the files; without it none appears. Call it after a device fault and
+  /// after Ctrl-C too: the files then hold the run so far, and say how it ended.
+  RunResult finish(RunDescription description);
+
+ private:
+  class Files;
+  std::unique_ptr<Files> files_;
+};
+
+}  // namespace fusemax

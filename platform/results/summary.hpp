@@ -1,0 +1,15 @@
+// A run's result as a short text for the terminal.
+#pragma once
+
+#include <string>
+
+#include "fusemax/platform/results/run_result.hpp"
+
+namespace fusemax {
+
+std::string format_summary(const RunResult& result);
+
+/// Each counter's name and what it counts, for --help.
+std::string format_counter_help();
+
+}  // namespace fusemax
