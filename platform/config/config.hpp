@@ -1,0 +1,69 @@
+// Everything that describes the simulated platform. keys.cpp names and bounds each field.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "fusemax/models/isa/hardware_config.hpp"
+
+namespace fusemax {
+
+/// Picojoules for each action.
+struct EnergyConfig {
+  double multiply_add_pj = 0;
+  double add_pj = 0;
+  double max_pj = 0;
+  double divide_pj = 0;
+  double exp_pj = 0;
+  double dram_byte_pj = 0;
+  double buffer_byte_pj = 0;
+  bool operator==(const EnergyConfig&) const = default;
+};
+
+/// Square micrometres for each part.
+struct AreaConfig {
+  double array2d_pe_um2 = 0;
+  double array1d_pe_um2 = 0;
+  double exp_unit_um2 = 0;
+  double buffer_byte_um2 = 0;
+  bool operator==(const AreaConfig&) const = default;
+};
+
+/// The RISC-V host.
+struct CpuConfig {
+  std::uint64_t frequency_hz = 1'000'000'000;
+  bool operator==(const CpuConfig&) const = default;
+};
+
+/// These change no value and no count of the accelerator's.
+struct SimulatorConfig {
+  double quantum_seconds = 10e-6;
+  bool dmi = true;
+  bool operator==(const SimulatorConfig&) const = default;
+};
+
+/// A default Config is the `fusemax` preset without its energy and area coefficients.
+struct Config {
+  std::string name = "fusemax";  ///< The preset or file that it came from.
+  HardwareConfig hardware;
+  EnergyConfig energy;
+  AreaConfig area;
+  CpuConfig cpu;
+  SimulatorConfig simulator;
+  bool operator==(const Config&) const = default;
+};
+
+/// A preset or a TOML file, and then overrides of the form KEY=VALUE. Throws InputError.
+Config load_config(const std::string& name_or_path = "fusemax",
+                   const std::vector<std::string>& overrides = {});
+
+/// `origin` starts any message: "--set", or "FILE:LINE".
+void set_config_value(Config& config, std::string_view key, std::string_view value,
+                      std::string_view origin);
+
+/// TOML that loads to the same configuration, with each key's meaning as a comment.
+std::string to_toml(const Config& config);
+
+}  // namespace fusemax
