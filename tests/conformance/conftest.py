@@ -1,0 +1,44 @@
+"""Fixtures for the tests that run the built program against outside references."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@pytest.fixture(scope="session")
+def source_dir():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def build_dir():
+    """The CMake build folder: $FUSEMAX_BUILD_DIR, or build/."""
+    return Path(os.environ.get("FUSEMAX_BUILD_DIR", ROOT / "build")).resolve()
+
+
+@pytest.fixture(scope="session")
+def vp(build_dir):
+    """vp(*args, status=0, **options of subprocess.run) runs fusemax-vp and returns the process.
+
+    The test fails on another exit status, unless `status` is None. `vp.path` is the program.
+    """
+    program = build_dir / "fusemax-vp"
+    if not program.exists():
+        pytest.fail(f"{program} is missing: scripts/test.sh --conformance builds it")
+
+    def run(*args, status=0, **options):
+        command = [str(part) for part in (program, *args)]
+        defaults = {"capture_output": True, "text": True, "timeout": 600, "check": False}
+        process = subprocess.run(command, **(defaults | options))
+        assert status in (None, process.returncode), (
+            f"{' '.join(command)} exited with {process.returncode}, not {status}\n"
+            f"{process.stdout}\n{process.stderr}"
+        )
+        return process
+
+    run.path = program
+    return run
