@@ -7,29 +7,9 @@
 #include <vector>
 
 #include "fusemax/models/isa/hardware_config.hpp"
+#include "fusemax/platform/config/coefficients.hpp"
 
 namespace fusemax {
-
-/// Picojoules for each action.
-struct EnergyConfig {
-  double multiply_add_pj = 0;
-  double add_pj = 0;
-  double max_pj = 0;
-  double divide_pj = 0;
-  double exp_pj = 0;
-  double dram_byte_pj = 0;
-  double buffer_byte_pj = 0;
-  bool operator==(const EnergyConfig&) const = default;
-};
-
-/// Square micrometres for each part.
-struct AreaConfig {
-  double array2d_pe_um2 = 0;
-  double array1d_pe_um2 = 0;
-  double exp_unit_um2 = 0;
-  double buffer_byte_um2 = 0;
-  bool operator==(const AreaConfig&) const = default;
-};
 
 /// The RISC-V host.
 struct CpuConfig {
@@ -48,8 +28,8 @@ struct SimulatorConfig {
 struct Config {
   std::string name = "fusemax";  ///< The preset or file that it came from.
   HardwareConfig hardware;
-  EnergyConfig energy;
-  AreaConfig area;
+  EnergyCoefficients energy;
+  AreaCoefficients area;
   CpuConfig cpu;
   SimulatorConfig simulator;
   bool operator==(const Config&) const = default;

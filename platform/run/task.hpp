@@ -1,0 +1,43 @@
+// One job for the accelerator together with its data: what a Run needs to know of a workload.
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "fmx_stream.h"
+#include "fusemax/platform/formats/tensor.hpp"
+#include "fusemax/platform/results/run_result.hpp"
+
+namespace fusemax {
+
+class JobMemory;
+struct CheckResult;
+
+class Task {
+ public:
+  struct Output {
+    fmx_location_t at;
+    fmx_dtype_t dtype;
+    Shape shape;
+  };
+
+  virtual ~Task() = default;
+
+  /// Appends the commands; an error stays in the stream.
+  virtual void build(fmx_stream_t& stream) const = 0;
+  /// Whether the stream may write to a region.
+  virtual bool writes(std::uint32_t region) const = 0;
+  /// A value that the storage type cannot hold is an InputError.
+  virtual void place_inputs(JobMemory& memory) const = 0;
+  virtual Output output() const = 0;
+
+  /// Compares the output with a float64 reference on the inputs as the device stores them.
+  virtual CheckResult check(JobMemory& memory) const = 0;
+  /// The host memory that check() takes.
+  virtual std::uint64_t check_bytes() const = 0;
+
+  /// The command, the title and the workload.
+  virtual RunDescription describe() const = 0;
+};
+
+}  // namespace fusemax
