@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_driver fusemax_formats PRIVATE nlohmann_json::nlohmann_json)
