@@ -60,7 +60,6 @@ class Kernels {
 
  private:
   class Workers;
-  Workers& workers();
 
   SimdTarget simd_;
   unsigned threads_;
