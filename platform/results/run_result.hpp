@@ -2,8 +2,8 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
+#include <string_view>
 #include <variant>
 #include <vector>
 
@@ -22,6 +22,7 @@ struct Fact {
 using Facts = std::vector<Fact>;
 
 enum class RunStatus : std::uint8_t { ok, fault, interrupted };
+std::string_view status_name(RunStatus status);
 
 /// What the command that made the run knows about it, and the accelerator does not.
 struct RunDescription {
@@ -56,6 +57,13 @@ struct LayerResult {
   Counters counters;  ///< busy cycles and actions
 };
 
+std::uint64_t dram_bytes(const Counters& counters);
+
+/// An array's PE-cycles that did work, or the DRAM channel's bytes, as a share of the most that
+/// `cycles` allow.
+double utilization(fmx_engine_t engine, const Counters& counters, std::uint64_t cycles,
+                   const HardwareConfig& hardware);
+
 struct RunResult {
   RunDescription description;
   Design design;
@@ -68,9 +76,8 @@ struct RunResult {
 
   std::uint64_t cycles() const { return counters[FMX_COUNTER_CYCLES]; }
   double seconds() const;
-  std::uint64_t dram_bytes() const;
-  /// An array's PE-cycles that did work, or the DRAM channel's bytes, as a share of the most that
-  /// the run's cycles allow.
+  /// `part_cycles` as a share of the run's.
+  double share(std::uint64_t part_cycles) const;
   double utilization(fmx_engine_t engine) const { return utilization(engine, counters); }
   /// The part of that utilization that `part`, such as a label's counters, accounts for.
   double utilization(fmx_engine_t engine, const Counters& part) const;

@@ -7,6 +7,9 @@
 
 namespace fusemax {
 
+/// Such as "attention on fusemax: bert, 4K tokens".
+std::string run_heading(const RunResult& result);
+
 std::string format_summary(const RunResult& result);
 
 /// Each counter's name and what it counts, for --help.

@@ -1,0 +1,90 @@
+#include "fusemax/platform/results/bound.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <functional>
+
+#include "fusemax/platform/results/display.hpp"
+#include "fusemax/platform/results/engines.hpp"
+#include "fusemax/platform/support/names.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr double kBindingShare = 0.8;
+
+double busy_share(const RunResult& result, fmx_engine_t engine) {
+  return result.share(result.counters[busy_counter(engine)]);
+}
+
+/// ", mostly with A and B", if up to three labels hold two thirds of the engine's busy cycles.
+std::string main_labels_clause(const RunResult& result, fmx_engine_t engine) {
+  const fmx_counter_id_t busy = busy_counter(engine);
+  std::vector<LabelResult> labels = result.labels;
+  std::ranges::stable_sort(labels, std::greater(),
+                           [busy](const LabelResult& label) { return label.counters[busy]; });
+  Names names;
+  std::uint64_t cycles = 0;
+  for (const LabelResult& label : labels) {
+    if (names.size() == 3) break;
+    names.push_back(label.name);
+    cycles += label.counters[busy];
+    if (cycles >= result.counters[busy] / 3 * 2) return ", mostly with " + join_names(names, "and");
+  }
+  return "";
+}
+
+std::string part_filled_clause(const RunResult& result, fmx_engine_t engine) {
+  const double filled = result.utilization(engine) / busy_share(result, engine);
+  if (filled >= kBindingShare) return "";
+  if (engine == FMX_ENGINE_DMA) {
+    return fmt::format(" Its transfers are so small that they use only {} of the bandwidth.",
+                       format_share(filled));
+  }
+  return fmt::format(" Its tiles fill only {} of the {}.", format_share(filled),
+                     kEngines[engine].title);
+}
+
+std::string engine_sentence(const RunResult& result, fmx_engine_t engine) {
+  const std::string busy =
+      fmt::format("is busy in {} of the cycles{}", format_share(busy_share(result, engine)),
+                  main_labels_clause(result, engine));
+  if (engine == FMX_ENGINE_DMA) {
+    return fmt::format("The run is bound by DRAM bandwidth: the channel {}.", busy);
+  }
+  const fmx_engine_t other = engine == FMX_ENGINE_ARRAY2D ? FMX_ENGINE_ARRAY1D : FMX_ENGINE_ARRAY2D;
+  if (busy_share(result, other) < kBindingShare) {
+    return fmt::format("The run is bound by the {}, which {}.", kEngines[engine].title, busy);
+  }
+  return fmt::format("The run is bound by compute: the {} {}, and the {} in {}.",
+                     kEngines[engine].title, busy, kEngines[other].title,
+                     format_share(busy_share(result, other)));
+}
+
+std::string stall_sentence(const RunResult& result, fmx_engine_t engine) {
+  const auto idle_cycles = [&](const IdleCauseNames& cause) {
+    return result.counters[idle_counter(engine, cause.id)];
+  };
+  const IdleCauseNames& cause = *std::ranges::max_element(kIdleCauseNames, {}, idle_cycles);
+  return fmt::format(
+      "The run is bound by stalls: its busiest engine, the {}, works in only {} of the cycles and "
+      "waits for {} in {}.",
+      kEngines[engine].title, format_share(busy_share(result, engine)), cause.waiting_for,
+      format_share(result.share(idle_cycles(cause))));
+}
+
+}  // namespace
+
+Bound find_bound(const RunResult& result) {
+  const EngineNames& busiest = *std::ranges::max_element(
+      kEngines, {}, [&](const EngineNames& engine) { return busy_share(result, engine.id); });
+  const double share = busy_share(result, busiest.id);
+  if (share == 0) return {"none", "The accelerator ran no operation."};
+  const std::string filled = part_filled_clause(result, busiest.id);
+  if (share < kBindingShare) return {"stalls", stall_sentence(result, busiest.id) + filled};
+  return {busiest.id == FMX_ENGINE_DMA ? "dram" : busiest.key,
+          engine_sentence(result, busiest.id) + filled};
+}
+
+}  // namespace fusemax

@@ -1,0 +1,51 @@
+#include "fusemax/platform/results/result_collector.hpp"
+
+#include <utility>
+
+#include "fusemax/platform/support/text.hpp"
+
+namespace fusemax {
+namespace {
+
+template <typename Row>
+Row& row_named(const std::string& name, std::vector<Row>& rows,
+               std::unordered_map<std::string, std::size_t>& indices) {
+  const auto [place, is_new] = indices.try_emplace(to_valid_utf8(name), rows.size());
+  if (is_new) rows.push_back({.name = place->first});
+  return rows[place->second];
+}
+
+}  // namespace
+
+ResultCollector::ResultCollector(Design design) { result_.design = std::move(design); }
+
+void ResultCollector::on_job_end(std::uint64_t /*cycle*/, const JobResult& job) {
+  const std::uint64_t interrupts = result_.counters[FMX_COUNTER_INTERRUPTS];
+  result_.counters += job.counters;
+  result_.counters[FMX_COUNTER_INTERRUPTS] = interrupts;
+  for (const SectionSpan& section : job.sections) {
+    layer(section.name).cycles += section.end_cycle - section.start_cycle;
+  }
+  for (const LabelCounters& part : job.labels) {
+    label(part.label.empty() ? "(no label)" : part.label).counters += part.counters;
+    if (!part.section.empty()) layer(part.section).counters += part.counters;
+  }
+  if (job.fault && result_.status == RunStatus::ok) {
+    result_.status = RunStatus::fault;
+    result_.fault = to_valid_utf8(describe(*job.fault));
+  }
+}
+
+void ResultCollector::on_interrupt_line(std::uint64_t /*cycle*/, bool high) {
+  if (high) ++result_.counters[FMX_COUNTER_INTERRUPTS];
+}
+
+LabelResult& ResultCollector::label(const std::string& name) {
+  return row_named(name, result_.labels, label_indices_);
+}
+
+LayerResult& ResultCollector::layer(const std::string& name) {
+  return row_named(name, result_.layers, layer_indices_);
+}
+
+}  // namespace fusemax

@@ -1,0 +1,135 @@
+#include "fusemax/platform/results/summary.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <functional>
+
+#include "fusemax/platform/results/bound.hpp"
+#include "fusemax/platform/results/display.hpp"
+#include "fusemax/platform/results/energy.hpp"
+#include "fusemax/platform/results/engines.hpp"
+#include "fusemax/platform/support/quantity.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::size_t kMostSummaryLabels = 24;
+constexpr std::array kSummaryEngines{FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D, FMX_ENGINE_DMA};
+
+std::string totals_table(const RunResult& result) {
+  const Counters& counters = result.counters;
+  const HardwareConfig& hardware = result.design.hardware;
+  const Energy energy = energy_of(counters, result.design);
+  const std::uint64_t jobs = counters[FMX_COUNTER_JOBS];
+  std::vector<TableRow> rows{
+      {"Simulated time",
+       fmt::format("{} ({} cycles at {}{})", format_seconds(result.seconds()),
+                   format_grouped(result.cycles()), format_exact_hertz(hardware.clock.frequency_hz),
+                   jobs > 1 ? fmt::format(", in {} jobs", format_grouped(jobs)) : "")},
+      {"DRAM traffic", fmt::format("{} ({} read, {} written)", format_bytes(dram_bytes(counters)),
+                                   format_bytes(counters[FMX_COUNTER_DRAM_READ_BYTES]),
+                                   format_bytes(counters[FMX_COUNTER_DRAM_WRITE_BYTES]))},
+      {"Peak buffer use",
+       fmt::format("{} of {}", format_bytes(counters[FMX_COUNTER_BUFFER_PEAK_BYTES]),
+                   format_bytes(hardware.buffer.size_bytes))},
+      {"Energy",
+       fmt::format("{} (2D array {}, 1D array {}, buffer {}, DRAM {})",
+                   format_joules(energy.total_joules()), format_joules(energy.array2d_joules),
+                   format_joules(energy.array1d_joules), format_joules(energy.buffer_joules),
+                   format_joules(energy.dram_joules))},
+      {"Area", fmt::format("{:.1f} mm²", area_of(result.design).total_mm2())},
+  };
+  const std::uint64_t nans = counters[FMX_COUNTER_NANS];
+  const std::uint64_t infinities = counters[FMX_COUNTER_INFINITIES];
+  const std::uint64_t overflows = counters[FMX_COUNTER_OVERFLOWS];
+  if (nans != 0 || infinities != 0 || overflows != 0) {
+    rows.push_back({"Values", fmt::format("{} NaNs and {} infinities stored, {} overflows",
+                                          format_grouped(nans), format_grouped(infinities),
+                                          format_grouped(overflows))});
+  }
+  return format_table(rows, 2);
+}
+
+std::string engines_table(const RunResult& result) {
+  std::vector<TableRow> rows{{"Engine", "Utilization", "Busy", "  Waiting for:"}};
+  for (const IdleCauseNames& cause : kIdleCauseNames) rows[0].emplace_back(cause.word);
+  for (const fmx_engine_t engine : kSummaryEngines) {
+    TableRow row{std::string(kEngines[engine].title), format_share(result.utilization(engine)),
+                 format_share(result.share(result.counters[busy_counter(engine)])), ""};
+    for (const IdleCauseNames& cause : kIdleCauseNames) {
+      row.push_back(format_share(result.share(result.counters[idle_counter(engine, cause.id)])));
+    }
+    rows.push_back(std::move(row));
+  }
+  return format_table(rows);
+}
+
+std::uint64_t all_busy_cycles(const LabelResult& label) {
+  std::uint64_t cycles = 0;
+  for (const EngineNames& engine : kEngines) cycles += label.counters[busy_counter(engine.id)];
+  return cycles;
+}
+
+/// In stream order; if there are too many, the busiest first and the rest as one.
+std::vector<LabelResult> summary_labels(std::vector<LabelResult> labels) {
+  if (labels.size() <= kMostSummaryLabels) return labels;
+  std::ranges::stable_sort(labels, std::greater(), all_busy_cycles);
+  LabelResult rest{fmt::format("({} others)", labels.size() - kMostSummaryLabels + 1), {}};
+  for (; labels.size() >= kMostSummaryLabels; labels.pop_back()) {
+    rest.counters += labels.back().counters;
+  }
+  labels.push_back(rest);
+  return labels;
+}
+
+std::string labels_table(const RunResult& result) {
+  std::vector<TableRow> rows{
+      {"Label", "2D busy cycles", "1D busy cycles", "DMA busy cycles", "DRAM traffic", "Energy"}};
+  for (const LabelResult& label : summary_labels(result.labels)) {
+    TableRow row{printable(label.name)};
+    for (const fmx_engine_t engine : kSummaryEngines) {
+      const std::uint64_t cycles = label.counters[busy_counter(engine)];
+      row.push_back(cycles == 0 ? "-" : format_grouped(cycles));
+    }
+    const std::uint64_t bytes = dram_bytes(label.counters);
+    row.push_back(bytes == 0 ? "-" : format_bytes(bytes));
+    row.push_back(format_joules(energy_of(label.counters, result.design).total_joules()));
+    rows.push_back(std::move(row));
+  }
+  return format_table(rows);
+}
+
+}  // namespace
+
+std::string run_heading(const RunResult& result) {
+  const RunDescription& run = result.description;
+  return fmt::format("{} on {}{}{}", run.command, result.design.name, run.title.empty() ? "" : ": ",
+                     run.title);
+}
+
+std::string format_summary(const RunResult& result) {
+  std::string text = printable(run_heading(result)) + '\n';
+  if (result.status == RunStatus::interrupted) {
+    text += "The run was interrupted. These figures are of the part that ran.\n";
+  } else if (result.status == RunStatus::fault) {
+    text += "A job ended with a fault. These figures include the part of it that ran.\n";
+  }
+  text += wrap_lines(printable(find_bound(result).sentence));
+  if (result.cycles() == 0) return text;
+  text += '\n' + totals_table(result) + '\n' + engines_table(result);
+  if (!result.labels.empty()) text += '\n' + labels_table(result);
+  return text;
+}
+
+std::string format_counter_help() {
+  std::vector<TableRow> rows;
+  rows.reserve(kCounters.size());
+  for (const CounterInfo& counter : kCounters) {
+    rows.push_back({"  " + std::string(counter.name), std::string(counter.description)});
+  }
+  return "Counters (an engine's busy and idle cycles add up to `cycles`):\n" +
+         format_table(rows, 2);
+}
+
+}  // namespace fusemax

@@ -1,0 +1,55 @@
+// Puts a simulation's jobs on one time axis, cuts them to a window, and hands them to sinks.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "fusemax/models/sequencer/device_observer.hpp"
+#include "fusemax/platform/trace/timeline_sink.hpp"
+
+namespace fusemax {
+
+class Timeline : public DeviceObserver {
+ public:
+  explicit Timeline(TimeWindow window = {}) : window_(window) {}
+
+  /// The sink must outlive the timeline's last call.
+  void add(TimelineSink& sink) { sinks_.push_back(&sink); }
+  /// Call it once, after the run and before the sinks are closed.
+  void finish();
+  /// Whether any job's cycle fell in the window.
+  bool reached_window() const { return phase_ != Phase::before_window; }
+
+  void on_job_start(std::uint64_t cycle) override;
+  void on_job_end(std::uint64_t cycle, const JobResult& result) override;
+  void on_slice(const Slice& slice) override;
+  void on_skip(const Skip& skip) override;
+  void on_section(std::string_view name, std::uint64_t start_cycle) override;
+  void on_settled(std::uint64_t cycle, const CounterHistory& history) override;
+  void on_doorbell(std::uint64_t cycle) override;
+  void on_interrupt_line(std::uint64_t cycle, bool high) override;
+  void on_marker(std::uint64_t cycle, std::uint64_t value) override;
+  void on_time(std::uint64_t cycle) override;
+
+ private:
+  enum class Phase : std::uint8_t { before_window, in_window, after_window };
+
+  std::uint64_t clamp(std::uint64_t cycle) const;
+  void settle(std::uint64_t cycle, const CounterHistory& totals);
+  void checkpoint(std::uint64_t cycle, const Counters& totals);
+  void begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle);
+  void end_span(SpanKind kind, std::uint64_t cycle, std::string_view fault = {});
+  void host_event(const HostEvent& event);
+
+  TimeWindow window_;
+  std::vector<TimelineSink*> sinks_;
+  Phase phase_ = Phase::before_window;
+  Counters ended_jobs_;
+  std::uint64_t job_count_ = 0;
+  std::uint64_t job_start_cycle_ = 0;
+  std::uint64_t settled_cycle_ = 0;
+  bool in_job_ = false;
+  bool is_open_[2] = {};  ///< by SpanKind
+};
+
+}  // namespace fusemax

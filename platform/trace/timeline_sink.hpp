@@ -1,0 +1,53 @@
+// What a trace, a sampler or the report sees of a simulation.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <string_view>
+
+#include "fusemax/models/sequencer/observer.hpp"
+
+namespace fusemax {
+
+inline constexpr std::uint64_t kNeverCycle = std::numeric_limits<std::uint64_t>::max();
+
+struct TimeWindow {
+  std::uint64_t from_cycle = 0;
+  std::uint64_t to_cycle = kNeverCycle;
+};
+
+enum class SpanKind : std::uint8_t { job, layer };
+
+struct HostEvent {
+  enum class Kind : std::uint8_t { doorbell, interrupt_raised, interrupt_cleared, marker };
+  Kind kind;
+  std::uint64_t cycle;
+  std::uint64_t value = 0;  ///< a marker's
+};
+
+/// Cycles count from the start of the simulation, and all lie in the window. Counters are totals
+/// since the start of the simulation.
+class TimelineSink {
+ public:
+  virtual ~TimelineSink() = default;
+
+  /// At most one span of each kind is open. One that lies before the window has no length.
+  virtual void begin_span(SpanKind /*kind*/, std::string_view /*name*/, std::uint64_t /*cycle*/) {}
+  virtual void end_span(SpanKind /*kind*/, std::uint64_t /*cycle*/, std::string_view /*fault*/) {}
+
+  virtual void on_slice(const Slice& /*slice*/) {}
+  /// `shown` is the part of the skip that lies in the window.
+  virtual void on_skip(const Skip& /*skip*/, TimeWindow /*shown*/) {}
+  virtual void on_host_event(const HostEvent& /*event*/) {}
+  /// The interrupt line changed before the window.
+  virtual void on_interrupt_level_at_start(bool /*high*/) {}
+
+  /// The first and last cycle of the timeline, and each job's start and end between them.
+  virtual void on_checkpoint(std::uint64_t /*cycle*/, const Counters& /*totals*/) {}
+  /// `totals` answers for each cycle since the last call or checkpoint.
+  virtual void on_settled(std::uint64_t /*cycle*/, const CounterHistory& /*totals*/) {}
+  /// No later call names a cycle before this one.
+  virtual void on_complete_until(std::uint64_t /*cycle*/) {}
+};
+
+}  // namespace fusemax

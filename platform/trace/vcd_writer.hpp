@@ -1,0 +1,54 @@
+// A trace as a value change dump, which GTKWave and other waveform viewers open.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "fusemax/platform/trace/trace_writer.hpp"
+
+namespace fusemax {
+
+class VcdWriter : public TraceWriter {
+ public:
+  VcdWriter(LimitedFile& file, const HardwareConfig& hardware, std::uint64_t first_cycle);
+
+  void begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle) override;
+  void end_span(SpanKind kind, std::uint64_t cycle, std::string_view fault) override;
+  void on_slice(const Slice& slice) override;
+  void on_skip(const Skip& skip, TimeWindow shown) override;
+  void on_host_event(const HostEvent& event) override;
+  void on_interrupt_level_at_start(bool high) override;
+  void on_complete_until(std::uint64_t cycle) override;
+  void close(const RunResult& result) override;
+
+ private:
+  struct Signal {
+    std::string code;
+    std::string written_value;
+  };
+  struct Change {
+    std::size_t signal;
+    std::string value;  ///< as VCD writes it before the signal's code
+  };
+
+  std::size_t declare(std::string& header, std::string_view type, int bits, std::string_view name);
+  void on_reading(std::uint64_t cycle, const Counters& totals) override;
+  void change(std::uint64_t cycle, std::size_t signal, std::string value);
+  void write_earliest_cycle();
+
+  std::vector<Signal> signals_;
+  std::size_t job_, layer_, fault_, fast_forward_, repeats_, doorbell_, interrupt_, marker_;
+  std::array<std::size_t, FMX_ENGINE_COUNT> busy_, label_;
+  std::vector<std::pair<fmx_counter_id_t, std::size_t>> counters_;
+
+  /// Engines and the host report out of order, and a VCD's time only moves forward.
+  std::multimap<std::uint64_t, Change> pending_;
+  std::uint64_t raised_cycle_ = 0;
+  std::uint64_t first_cycle_;
+  std::uint64_t next_cycle_;  ///< the earliest that can still be written
+};
+
+}  // namespace fusemax
