@@ -26,6 +26,7 @@ struct CommandEntry {
 };
 
 constexpr CommandEntry command_table[] = {
+    {"compare", compare_command, "Show what changed between two results"},
     {"config", config_command, "Print the effective configuration as TOML"},
 };
 

@@ -4,10 +4,6 @@
 #include <string>
 #include <vector>
 
-namespace CLI {
-class App;
-}
-
 namespace fusemax {
 
 /// As the user typed them; RunOutputs checks them. An empty string is an option not given.
@@ -22,8 +18,5 @@ struct OutputOptions {
   std::string report;
   std::string register_log;
 };
-
-/// Adds --json, --trace, --samples, --report, --register-log and the options that shape them.
-void add_output_options(CLI::App& command, OutputOptions& options);
 
 }  // namespace fusemax

@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_results PRIVATE fusemax_formats nlohmann_json::nlohmann_json)

@@ -1,0 +1,139 @@
+#include "fusemax/platform/report/run_report.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "fusemax/platform/report/page.hpp"
+#include "fusemax/platform/results/bound.hpp"
+#include "fusemax/platform/results/display.hpp"
+#include "fusemax/platform/results/engines.hpp"
+#include "fusemax/platform/results/result_json.hpp"
+#include "fusemax/platform/results/summary.hpp"
+#include "fusemax/platform/trace/trace_writer.hpp"
+
+namespace fusemax {
+namespace {
+
+/// Keeps the page to a few megabytes.
+constexpr std::size_t kMostTrackItems = 50'000;
+
+void write_peak_rates(JsonWriter& json, const HardwareConfig& hardware) {
+  json.key("hardware").begin_object().member("frequency_hz", hardware.clock.frequency_hz);
+  json.member("array2d_pes", std::uint64_t{hardware.array2d.rows} * hardware.array2d.cols);
+  json.member("array1d_pes", hardware.array1d.lanes);
+  json.member("buffer_bytes", hardware.buffer.size_bytes);
+  json.member("dram_bytes_per_second", hardware.dram.bytes_per_second).end_object();
+}
+
+}  // namespace
+
+RunReport::RunReport() {
+  for (Track& track : engines_) track.items.begin_array();
+  for (Track& track : spans_) track.items.begin_array();
+  skips_.items.begin_array();
+  host_.items.begin_array();
+}
+
+void RunReport::add(Track& track, TimeWindow time, std::string_view name, std::string_view detail) {
+  if (track.size == kMostTrackItems) {
+    cut_cycle_ = std::min(cut_cycle_, time.from_cycle);
+    return;
+  }
+  ++track.size;
+  auto known = name_indices_.find(name);
+  if (known == name_indices_.end()) known = name_indices_.emplace(name, name_indices_.size()).first;
+  track.items.begin_array().value(time.from_cycle).value(time.to_cycle - time.from_cycle);
+  track.items.value(known->second).value(detail).end_array();
+}
+
+void RunReport::begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle) {
+  open_spans_[static_cast<int>(kind)] = {std::string(name), cycle};
+}
+
+void RunReport::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fault) {
+  const OpenSpan& span = open_spans_[static_cast<int>(kind)];
+  if (cycle == span.start_cycle) return;
+  add(spans_[static_cast<int>(kind)], {span.start_cycle, cycle}, span.name, fault);
+}
+
+void RunReport::on_slice(const Slice& slice) {
+  if (slice.start_cycle >= cut_cycle_) return;
+  add(engines_[slice.engine], {slice.start_cycle, slice.end_cycle},
+      slice.label.empty() ? operation_name(slice.opcode) : slice.label,
+      format_tile(slice.loop_indices));
+}
+
+void RunReport::on_skip(const Skip& skip, TimeWindow shown) {
+  add(skips_, shown, "fast-forward",
+      fmt::format("{} × {} cycles", format_grouped(skip.repeats),
+                  format_grouped(skip.period_cycles)));
+}
+
+void RunReport::on_host_event(const HostEvent& event) {
+  const TimeWindow time{event.cycle, event.cycle};
+  if (event.kind == HostEvent::Kind::doorbell) add(host_, time, "doorbell", "");
+  if (event.kind == HostEvent::Kind::interrupt_raised) add(host_, time, "interrupt", "");
+  if (event.kind == HostEvent::Kind::marker) {
+    add(host_, time, "marker", std::to_string(event.value));
+  }
+}
+
+void RunReport::write_samples(JsonWriter& json, const HardwareConfig& hardware) const {
+  const std::vector<Sample> samples =
+      last_checkpoint() ? samples_.until(*last_checkpoint()) : std::vector<Sample>{};
+  json.key("samples").begin_array();
+  for (std::size_t index = 1; index < samples.size(); ++index) {
+    const Sample& start = samples[index - 1];
+    const Counters change = samples[index].totals.since(start.totals);
+    const std::uint64_t cycles = samples[index].cycle - start.cycle;
+    json.begin_object().member("start", start.cycle).member("cycles", cycles);
+    for (const EngineNames& engine : kEngines) {
+      // Work counts when an operation retires, so a short period can see more than it ran.
+      const double busy =
+          static_cast<double>(change[busy_counter(engine.id)]) / static_cast<double>(cycles);
+      const double used = std::min(busy, utilization(engine.id, change, cycles, hardware));
+      json.key(engine.key).raw(fmt::format("[{:.3f},{:.3f}]", busy, used));
+    }
+    json.end_object();
+  }
+  json.end_array();
+}
+
+void RunReport::write_timeline(JsonWriter& json) const {
+  const auto write_track = [&json](std::string_view key, const Track& track) {
+    json.key(key).raw(track.items.text() + ']');
+  };
+  json.key("timeline").begin_object();
+  if (cut_cycle_ != kNeverCycle) json.member("cut_cycle", cut_cycle_);
+  std::vector<std::string_view> names(name_indices_.size());
+  for (const auto& [name, index] : name_indices_) names[index] = name;
+  json.key("names").begin_array();
+  for (const std::string_view name : names) json.value(name);
+  json.end_array();
+  write_track("jobs", spans_[static_cast<int>(SpanKind::job)]);
+  write_track("layers", spans_[static_cast<int>(SpanKind::layer)]);
+  for (const EngineNames& engine : kEngines) write_track(engine.key, engines_[engine.id]);
+  write_track("skips", skips_);
+  write_track("host", host_);
+  json.end_object();
+}
+
+std::string RunReport::format_page(const RunResult& result) const {
+  JsonWriter json;
+  json.begin_object().key("result").raw(format_result_json(result));
+  write_peak_rates(json, result.design.hardware);
+  json.key("meanings").begin_object();
+  for (const CounterInfo& counter : kCounters) json.member(counter.name, counter.description);
+  json.end_object();
+  write_samples(json, result.design.hardware);
+  write_timeline(json);
+  json.end_object();
+  return format_html({.title = run_heading(result),
+                      .lead = find_bound(result).sentence,
+                      .body_asset = "run.html",
+                      .script_assets = {"timeline.js", "run.js"},
+                      .data_json = json.text()});
+}
+
+}  // namespace fusemax
