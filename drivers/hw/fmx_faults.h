@@ -22,7 +22,8 @@
   X(WATCHDOG, 15, "watchdog expired")                                       \
   X(TOO_LONG, 16, "the job outlasts the counters or simulated time")        \
   X(UNWRITTEN_READ, 17, "read of a slot that was never written")            \
-  X(ABORTED, 18, "aborted by a reset")
+  X(ABORTED, 18, "aborted by a reset")                                      \
+  X(PARITY, 19, "parity error in data from DRAM")
 
 typedef enum fmx_fault_code {
 #define FMX_X(name, code, text) FMX_FAULT_##name = (code),

@@ -1,0 +1,107 @@
+#include "fmx_device_internal.h"
+#include "fmx_memory.h"
+
+#define RESET_TIMEOUT_NS UINT64_C(100000000)
+#define FIRST_RESET_POLL_NS UINT64_C(100)
+
+static bool port_is_complete(const fmx_port_t* port) {
+  return port != NULL && port->read_register != NULL && port->write_register != NULL &&
+         port->read_memory != NULL && port->write_memory != NULL && port->now_ns != NULL &&
+         port->sleep_ns != NULL;
+}
+
+fmx_status_t fmx_probe(const fmx_port_t* port, fmx_caps_t* caps) {
+  if (!port_is_complete(port) || caps == NULL) return FMX_ERROR_ARGUMENT;
+  if (fmx_get(port, FMX_REG_ID) != FMX_DEVICE_ID) return FMX_ERROR_NO_DEVICE;
+  if (fmx_get(port, FMX_REG_VERSION) != FMX_INTERFACE_VERSION) return FMX_ERROR_UNSUPPORTED;
+  caps->stream_version = fmx_get(port, FMX_REG_STREAM_VERSION);
+  caps->features = fmx_get(port, FMX_REG_FEATURES);
+  caps->array2d_rows = fmx_get(port, FMX_REG_ARRAY2D_ROWS);
+  caps->array2d_cols = fmx_get(port, FMX_REG_ARRAY2D_COLS);
+  caps->tile_slots = fmx_get(port, FMX_REG_TILE_SLOTS);
+  caps->array1d_lanes = fmx_get(port, FMX_REG_ARRAY1D_LANES);
+  caps->window = fmx_get(port, FMX_REG_WINDOW);
+  caps->dram_latency_cycles = fmx_get(port, FMX_REG_DRAM_LATENCY);
+  caps->link_bytes = fmx_get_wide(port, FMX_REG_LINK_BYTES);
+  caps->buffer_bytes = fmx_get_wide(port, FMX_REG_BUFFER_BYTES);
+  caps->clock_hz = fmx_get_wide(port, FMX_REG_CLOCK_HZ);
+  caps->dram_bytes_per_second = fmx_get_wide(port, FMX_REG_DRAM_BANDWIDTH);
+  return FMX_OK;
+}
+
+static fmx_status_t stop_hardware(const fmx_port_t* port) {
+  fmx_put(port, FMX_REG_RESET, 1);
+  const uint64_t start_ns = port->now_ns(port->context);
+  while ((fmx_get(port, FMX_REG_STATUS) & FMX_STATUS_RESETTING) != 0) {
+    const uint64_t waited_ns = port->now_ns(port->context) - start_ns;
+    if (waited_ns >= RESET_TIMEOUT_NS) return FMX_ERROR_TIMEOUT;
+    port->sleep_ns(port->context, FIRST_RESET_POLL_NS + waited_ns);
+  }
+  return FMX_OK;
+}
+
+static fmx_status_t restart_hardware(fmx_device_t* device) {
+  const fmx_port_t* port = &device->port;
+  const fmx_status_t status = stop_hardware(port);
+  if (status != FMX_OK) return status;
+  /* The ring goes on where it was, since its slots may hold results that nobody has read yet. */
+  device->completed = device->submitted;
+  fmx_put(port, FMX_REG_RING_ADDRESS, (uint32_t)device->ring.address);
+  fmx_put(port, FMX_REG_RING_ADDRESS + 4, (uint32_t)(device->ring.address >> 32));
+  fmx_put(port, FMX_REG_RING_SLOTS, device->config.ring_slots);
+  fmx_put(port, FMX_REG_RING_HEAD, (uint32_t)device->submitted);
+  fmx_put(port, FMX_REG_STALL_LIMIT, device->config.stall_limit_cycles);
+  fmx_put(port, FMX_REG_INTERRUPT_ENABLE,
+          device->config.poll ? 0u : FMX_INTERRUPT_COMPLETED | FMX_INTERRUPT_HALTED);
+  return FMX_OK;
+}
+
+fmx_status_t fmx_open(fmx_device_t* device, const fmx_port_t* port,
+                      const fmx_device_config_t* config) {
+  if (device == NULL) return FMX_ERROR_ARGUMENT;
+  device->open = false;
+  if (config == NULL || fmx_wraps(config->memory) || config->ring_slots > FMX_MAX_RING_SLOTS ||
+      (config->ring_slots & (config->ring_slots - 1)) != 0) {
+    return FMX_ERROR_ARGUMENT;
+  }
+  fmx_caps_t caps;
+  fmx_status_t status = fmx_probe(port, &caps);
+  if (status != FMX_OK) return status;
+
+  *device = (fmx_device_t){.port = *port, .config = *config, .caps = caps, .open = true};
+  fmx_device_config_t* own = &device->config;
+  if (own->ring_slots == 0) own->ring_slots = FMX_DEFAULT_RING_SLOTS;
+  if (own->stall_limit_cycles == 0) own->stall_limit_cycles = FMX_DEFAULT_STALL_LIMIT_CYCLES;
+  if (device->port.wait_interrupt == NULL) own->poll = true;
+
+  status = fmx_alloc(device, own->ring_slots * sizeof(fmx_ring_slot_t), &device->ring);
+  if (status == FMX_OK) status = restart_hardware(device);
+  device->open = status == FMX_OK;
+  return status;
+}
+
+fmx_status_t fmx_close(fmx_device_t* device) {
+  if (!fmx_is_open(device)) return FMX_ERROR_ARGUMENT;
+  device->open = false;
+  return stop_hardware(&device->port);
+}
+
+fmx_status_t fmx_reset(fmx_device_t* device) {
+  if (!fmx_is_open(device)) return FMX_ERROR_ARGUMENT;
+  ++device->health.resets;
+  return restart_hardware(device);
+}
+
+const fmx_caps_t* fmx_device_caps(const fmx_device_t* device) {
+  return fmx_is_open(device) ? &device->caps : NULL;
+}
+
+const fmx_health_t* fmx_device_health(const fmx_device_t* device) {
+  return fmx_is_open(device) ? &device->health : NULL;
+}
+
+fmx_status_t fmx_trace_marker(fmx_device_t* device, uint32_t value) {
+  if (!fmx_is_open(device)) return FMX_ERROR_ARGUMENT;
+  fmx_put(&device->port, FMX_REG_MARKER, value);
+  return FMX_OK;
+}

@@ -1,0 +1,47 @@
+/* What the files of the device layer share. No part of the driver's interface. */
+#ifndef FMX_DEVICE_INTERNAL_H
+#define FMX_DEVICE_INTERNAL_H
+
+#include "fmx_device.h"
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The driver writes the ring in the host's byte order, which must be little-endian"
+#endif
+
+typedef enum fmx_slot_state {
+  FMX_SLOT_FREE,
+  FMX_SLOT_SUBMITTED,
+  FMX_SLOT_BROKEN /* the device halted at this job, and may have written no completion */
+} fmx_slot_state_t;
+
+static inline bool fmx_is_open(const fmx_device_t* device) {
+  return device != NULL && device->open;
+}
+
+static inline uint32_t fmx_get(const fmx_port_t* port, uint32_t offset) {
+  return port->read_register(port->context, offset);
+}
+
+static inline void fmx_put(const fmx_port_t* port, uint32_t offset, uint32_t value) {
+  port->write_register(port->context, offset, value);
+}
+
+/* Only for a register that cannot change between its halves. */
+static inline uint64_t fmx_get_wide(const fmx_port_t* port, uint32_t offset) {
+  const uint64_t low = fmx_get(port, offset);
+  return (uint64_t)fmx_get(port, offset + 4) << 32 | low;
+}
+
+static inline bool fmx_wraps(fmx_memory_t memory) {
+  return memory.size_bytes > UINT64_MAX - memory.address;
+}
+
+static inline bool fmx_overlap(fmx_memory_t a, fmx_memory_t b) {
+  return a.size_bytes != 0 && b.size_bytes != 0 && a.address < b.address + b.size_bytes &&
+         b.address < a.address + a.size_bytes;
+}
+
+/* Whether a job that has not completed names any of `memory`. */
+bool fmx_queue_uses(fmx_device_t* device, fmx_memory_t memory);
+
+#endif

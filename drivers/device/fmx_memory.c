@@ -1,0 +1,79 @@
+#include "fmx_memory.h"
+
+#include "fmx_device_internal.h"
+
+fmx_status_t fmx_alloc(fmx_device_t* device, uint64_t size_bytes, fmx_memory_t* memory) {
+  if (!fmx_is_open(device) || size_bytes == 0 || memory == NULL) return FMX_ERROR_ARGUMENT;
+  const uint32_t count = device->allocation_count;
+  if (count == FMX_MAX_ALLOCATIONS) return FMX_ERROR_NO_MEMORY;
+  fmx_memory_t* taken = device->allocations;
+  const fmx_memory_t pool = device->config.memory;
+
+  for (uint32_t next = 0; next <= count; ++next) {
+    const uint64_t start =
+        next == 0 ? pool.address : taken[next - 1].address + taken[next - 1].size_bytes;
+    const uint64_t end = next == count ? pool.address + pool.size_bytes : taken[next].address;
+    const uint64_t padding = (0 - start) % FMX_ALLOCATION_ALIGNMENT;
+    if (end - start < padding || end - start - padding < size_bytes) continue;
+    for (uint32_t later = count; later > next; --later) taken[later] = taken[later - 1];
+    taken[next] = (fmx_memory_t){start + padding, size_bytes};
+    ++device->allocation_count;
+    *memory = taken[next];
+    return FMX_OK;
+  }
+  return FMX_ERROR_NO_MEMORY;
+}
+
+static void forget_allocation(fmx_device_t* device, uint32_t index) {
+  --device->allocation_count;
+  for (; index < device->allocation_count; ++index) {
+    device->allocations[index] = device->allocations[index + 1];
+  }
+}
+
+fmx_status_t fmx_free(fmx_device_t* device, fmx_memory_t memory) {
+  if (!fmx_is_open(device) || memory.address == device->ring.address) return FMX_ERROR_ARGUMENT;
+  for (uint32_t index = 0; index < device->allocation_count; ++index) {
+    const fmx_memory_t taken = device->allocations[index];
+    if (taken.address != memory.address || taken.size_bytes != memory.size_bytes) continue;
+    if (fmx_queue_uses(device, memory)) return FMX_ERROR_BUSY;
+    forget_allocation(device, index);
+    return FMX_OK;
+  }
+  return FMX_ERROR_ARGUMENT;
+}
+
+static bool copy_is_valid(const fmx_device_t* device, fmx_memory_t memory, uint64_t offset_bytes,
+                          const void* data, size_t size_bytes) {
+  return fmx_is_open(device) && (data != NULL || size_bytes == 0) && !fmx_wraps(memory) &&
+         offset_bytes <= memory.size_bytes && size_bytes <= memory.size_bytes - offset_bytes;
+}
+
+fmx_status_t fmx_write(fmx_device_t* device, fmx_memory_t memory, uint64_t offset_bytes,
+                       const void* data, size_t size_bytes) {
+  if (!copy_is_valid(device, memory, offset_bytes, data, size_bytes)) return FMX_ERROR_ARGUMENT;
+  if (size_bytes == 0) return FMX_OK;
+  const fmx_port_t* port = &device->port;
+  return port->write_memory(port->context, memory.address + offset_bytes, data, size_bytes)
+             ? FMX_OK
+             : FMX_ERROR_BUS;
+}
+
+fmx_status_t fmx_read(fmx_device_t* device, fmx_memory_t memory, uint64_t offset_bytes, void* data,
+                      size_t size_bytes) {
+  if (!copy_is_valid(device, memory, offset_bytes, data, size_bytes)) return FMX_ERROR_ARGUMENT;
+  if (size_bytes == 0) return FMX_OK;
+  const fmx_port_t* port = &device->port;
+  return port->read_memory(port->context, memory.address + offset_bytes, data, size_bytes)
+             ? FMX_OK
+             : FMX_ERROR_BUS;
+}
+
+fmx_status_t fmx_upload(fmx_device_t* device, const void* data, size_t size_bytes,
+                        fmx_memory_t* memory) {
+  fmx_status_t status = fmx_alloc(device, size_bytes, memory);
+  if (status != FMX_OK) return status;
+  status = fmx_write(device, *memory, 0, data, size_bytes);
+  if (status != FMX_OK) (void)fmx_free(device, *memory);
+  return status;
+}

@@ -1,0 +1,224 @@
+#include "fmx_queue.h"
+
+#include "fmx_device_internal.h"
+#include "fmx_memory.h"
+
+/* Polling backs off, so that a long job costs few polls and ends at most 1/16 late. */
+#define FIRST_POLL_NS UINT64_C(200)
+#define POLL_BACKOFF 16
+/* A wait for the interrupt looks at the ring now and then, in case the interrupt was lost. */
+#define FIRST_INTERRUPT_WAIT_NS FMX_MILLISECONDS(1)
+
+static uint32_t slot_of(const fmx_device_t* device, fmx_job_id_t id) {
+  return (uint32_t)(id & (device->config.ring_slots - 1));
+}
+
+static uint64_t entry_offset(const fmx_device_t* device, fmx_job_id_t id) {
+  return slot_of(device, id) * sizeof(fmx_ring_slot_t);
+}
+
+static uint64_t completion_offset(const fmx_device_t* device, fmx_job_id_t id) {
+  return entry_offset(device, id) + offsetof(fmx_ring_slot_t, completion);
+}
+
+static bool job_is_valid(const fmx_device_t* device, const fmx_job_t* job) {
+  if (job->stream.size_bytes == 0 || fmx_wraps(job->stream)) return false;
+  for (uint32_t index = 0; index < FMX_MAX_REGIONS; ++index) {
+    const fmx_region_t* region = &job->regions[index];
+    if (fmx_wraps(region->memory)) return false;
+    if (region->writable && fmx_overlap(region->memory, device->ring)) return false;
+  }
+  return true;
+}
+
+fmx_status_t fmx_submit(fmx_device_t* device, const fmx_job_t* job, fmx_job_id_t* id) {
+  if (!fmx_is_open(device) || job == NULL || id == NULL || !job_is_valid(device, job)) {
+    return FMX_ERROR_ARGUMENT;
+  }
+  if (job->stream.size_bytes > FMX_MAX_STREAM_BYTES) return FMX_ERROR_LIMIT;
+  const fmx_job_id_t next = device->submitted;
+  if (device->slot_state[slot_of(device, next)] != FMX_SLOT_FREE) return FMX_ERROR_BUSY;
+
+  fmx_ring_entry_t entry = {.tag = FMX_ENTRY_TAG(next),
+                            .stream = {job->stream.address, job->stream.size_bytes},
+                            .watchdog_cycles = job->watchdog_cycles};
+  for (uint32_t index = 0; index < FMX_MAX_REGIONS; ++index) {
+    const fmx_region_t* region = &job->regions[index];
+    entry.regions[index] = (fmx_ring_range_t){region->memory.address, region->memory.size_bytes};
+    if (region->writable) entry.writable_regions |= UINT64_C(1) << index;
+  }
+  /* An earlier user of this memory may have left the very tag that this job will get. */
+  const uint64_t no_tag = 0;
+  fmx_status_t status =
+      fmx_write(device, device->ring, completion_offset(device, next), &no_tag, sizeof no_tag);
+  if (status == FMX_OK) {
+    status = fmx_write(device, device->ring, entry_offset(device, next), &entry, sizeof entry);
+  }
+  if (status != FMX_OK) return status;
+
+  device->slot_state[slot_of(device, next)] = FMX_SLOT_SUBMITTED;
+  device->submitted = next + 1;
+  fmx_put(&device->port, FMX_REG_RING_TAIL, (uint32_t)device->submitted);
+  *id = next;
+  return FMX_OK;
+}
+
+static void read_head(fmx_device_t* device) {
+  const uint32_t newly = fmx_get(&device->port, FMX_REG_RING_HEAD) - (uint32_t)device->completed;
+  if (newly <= device->submitted - device->completed) device->completed += newly;
+}
+
+/* Clears the interrupt's causes, and counts an interrupt without one and a cause without one. */
+static void acknowledge_interrupt(fmx_device_t* device, bool interrupted) {
+  const fmx_port_t* port = &device->port;
+  const uint32_t causes = fmx_get(port, FMX_REG_INTERRUPT_STATUS);
+  if (causes == 0 && !interrupted) return;
+  if (causes == 0) {
+    ++device->health.spurious_interrupts;
+  } else if (!interrupted && !port->wait_interrupt(port->context, 0)) {
+    ++device->health.lost_interrupts;
+  }
+  fmx_put(port, FMX_REG_INTERRUPT_CLEAR, causes);
+}
+
+/* Learns which jobs have ended, and resets a device that has halted. */
+static fmx_status_t catch_up(fmx_device_t* device, bool interrupted) {
+  if (!device->config.poll) acknowledge_interrupt(device, interrupted);
+  const bool halted = (fmx_get(&device->port, FMX_REG_STATUS) & FMX_STATUS_HALTED) != 0;
+  read_head(device);
+  if (!halted) return FMX_OK;
+  const uint64_t halt_offset =
+      fmx_get_wide(&device->port, FMX_REG_HALT_ADDRESS) - device->ring.address;
+  /* After a watchdog the halt is at a job that did complete, and the next one is not to blame. */
+  const bool blames_next = halt_offset == entry_offset(device, device->completed) ||
+                           halt_offset >= device->ring.size_bytes;
+  if (blames_next && device->completed != device->submitted) {
+    device->slot_state[slot_of(device, device->completed)] = FMX_SLOT_BROKEN;
+  }
+  return fmx_reset(device);
+}
+
+/* The completion record up to its counters, which are read straight into the caller's result. */
+#define COMPLETION_WORD(field) (offsetof(fmx_completion_t, field) / sizeof(uint64_t))
+
+static fmx_status_t read_result(fmx_device_t* device, fmx_job_id_t id, fmx_job_result_t* result) {
+  uint64_t words[COMPLETION_WORD(counters)];
+  const uint64_t offset = completion_offset(device, id);
+  const fmx_status_t status = fmx_read(device, device->ring, offset, words, sizeof words);
+  if (status != FMX_OK) return status;
+  *result = (fmx_job_result_t){.fault = FMX_FAULT_ABORTED};
+  if (words[COMPLETION_WORD(tag)] != FMX_COMPLETION_TAG(id)) {
+    if (device->slot_state[slot_of(device, id)] == FMX_SLOT_BROKEN) {
+      result->fault = FMX_FAULT_BAD_RING;
+      result->fault_address = device->ring.address + entry_offset(device, id);
+    }
+    return FMX_OK;
+  }
+  result->fault = (fmx_fault_code_t)words[COMPLETION_WORD(fault)];
+  result->command_offset_bytes = words[COMPLETION_WORD(command_offset_bytes)];
+  result->fault_address = words[COMPLETION_WORD(fault_address)];
+  const uint64_t depth = words[COMPLETION_WORD(loop_depth)];
+  result->loop_depth = (uint32_t)(depth < FMX_MAX_LOOP_DEPTH ? depth : FMX_MAX_LOOP_DEPTH);
+  for (uint32_t level = 0; level < result->loop_depth; ++level) {
+    result->loop_indices[level] = words[COMPLETION_WORD(loop_indices) + level];
+  }
+  return fmx_counters_read(device, device->ring, offset + sizeof words, 0, &result->counters);
+}
+
+static fmx_status_t collect(fmx_device_t* device, fmx_job_id_t id, bool interrupted,
+                            fmx_job_result_t* result) {
+  if (!fmx_is_open(device) || id >= device->submitted ||
+      device->submitted - id > device->config.ring_slots ||
+      device->slot_state[slot_of(device, id)] == FMX_SLOT_FREE) {
+    return FMX_ERROR_ARGUMENT;
+  }
+  fmx_status_t status = catch_up(device, interrupted);
+  if (status != FMX_OK) return status;
+  if (id >= device->completed) return FMX_ERROR_BUSY;
+  /* The job may have ended since the causes were read, and must not leave the line high. */
+  if (!device->config.poll && device->completed == device->submitted) {
+    acknowledge_interrupt(device, false);
+  }
+
+  fmx_job_result_t unwanted;
+  if (result == NULL) result = &unwanted;
+  status = read_result(device, id, result);
+  if (status != FMX_OK) return status;
+  device->slot_state[slot_of(device, id)] = FMX_SLOT_FREE;
+  if (result->fault == FMX_FAULT_NONE) return FMX_OK;
+  return result->fault == FMX_FAULT_ABORTED ? FMX_ERROR_ABORTED : FMX_ERROR_FAULT;
+}
+
+fmx_status_t fmx_poll(fmx_device_t* device, fmx_job_id_t id, fmx_job_result_t* result) {
+  return collect(device, id, false, result);
+}
+
+static uint64_t shorter(uint64_t a_ns, uint64_t b_ns) { return a_ns < b_ns ? a_ns : b_ns; }
+
+fmx_status_t fmx_wait(fmx_device_t* device, fmx_job_id_t id, uint64_t timeout_ns,
+                      fmx_job_result_t* result) {
+  if (!fmx_is_open(device)) return FMX_ERROR_ARGUMENT;
+  const fmx_port_t* port = &device->port;
+  const uint64_t start_ns = port->now_ns(port->context);
+  bool interrupted = false;
+  for (;;) {
+    /* The clock is read first, so that a job which ends in time is never called late. */
+    const uint64_t waited_ns = port->now_ns(port->context) - start_ns;
+    const fmx_status_t status = collect(device, id, interrupted, result);
+    if (status != FMX_ERROR_BUSY) return status;
+    if (waited_ns >= timeout_ns) {
+      ++device->health.timeouts;
+      return FMX_ERROR_TIMEOUT;
+    }
+    const uint64_t left_ns = timeout_ns - waited_ns;
+    if (device->config.poll) {
+      port->sleep_ns(port->context, shorter(left_ns, FIRST_POLL_NS + waited_ns / POLL_BACKOFF));
+    } else {
+      interrupted = port->wait_interrupt(port->context,
+                                         shorter(left_ns, FIRST_INTERRUPT_WAIT_NS + waited_ns));
+    }
+  }
+}
+
+fmx_status_t fmx_run(fmx_device_t* device, const fmx_job_t* job, uint64_t timeout_ns,
+                     fmx_job_result_t* result) {
+  fmx_job_id_t id = 0;
+  fmx_status_t status = fmx_submit(device, job, &id);
+  if (status == FMX_OK) status = fmx_wait(device, id, timeout_ns, result);
+  if (status != FMX_ERROR_TIMEOUT) return status;
+  status = fmx_reset(device);
+  if (status != FMX_OK) return status;
+  /* The job may have ended just before the reset. */
+  status = fmx_poll(device, id, result);
+  return status == FMX_ERROR_ABORTED ? FMX_ERROR_TIMEOUT : status;
+}
+
+static bool range_overlaps(fmx_ring_range_t range, fmx_memory_t memory) {
+  return fmx_overlap((fmx_memory_t){range.address, range.size_bytes}, memory);
+}
+
+bool fmx_queue_uses(fmx_device_t* device, fmx_memory_t memory) {
+  if (device->completed != device->submitted) read_head(device);
+  for (fmx_job_id_t id = device->completed; id != device->submitted; ++id) {
+    fmx_ring_entry_t entry;
+    if (fmx_read(device, device->ring, entry_offset(device, id), &entry, sizeof entry) != FMX_OK ||
+        range_overlaps(entry.stream, memory)) {
+      return true;
+    }
+    for (uint32_t index = 0; index < FMX_MAX_REGIONS; ++index) {
+      if (range_overlaps(entry.regions[index], memory)) return true;
+    }
+  }
+  return false;
+}
+
+const char* fmx_fault_text(fmx_fault_code_t fault) {
+  switch (fault) {
+#define FMX_X(name, code, text) \
+  case FMX_FAULT_##name:        \
+    return text;
+    FMX_FAULTS(FMX_X)
+#undef FMX_X
+  }
+  return "unknown fault";
+}

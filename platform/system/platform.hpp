@@ -1,0 +1,82 @@
+// The system around the accelerator: the bus, DRAM and the interrupt line. A host is added to it
+// before the first simulate(): a NativeHost, or a CPU with its devices.
+#pragma once
+
+#include <cstdint>
+#include <exception>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "fusemax/models/accelerator/accelerator_options.hpp"
+#include "fusemax/models/accelerator/injection.hpp"
+#include "fusemax/models/common/diagnostics.hpp"
+#include "fusemax/models/sequencer/job.hpp"
+#include "fusemax/platform/system/memory_map.hpp"
+
+namespace fusemax {
+
+class Accelerator;
+class Bus;
+class Dram;
+class InterruptLine;
+
+struct PlatformOptions {
+  AcceleratorOptions accelerator;
+  std::uint64_t quantum_ns = 10'000;  ///< how far an initiator may run ahead of simulated time
+  std::vector<Injection> injections;
+};
+
+/// SystemC elaborates once, so a process can make only one. configure() makes it as good as new.
+class Platform {
+ public:
+  /// Throws InputError for options that can't be met.
+  explicit Platform(const PlatformOptions& options = {});
+  Platform(const Platform&) = delete;
+  Platform& operator=(const Platform&) = delete;
+  ~Platform();
+
+  /// Powers up again between simulations, with empty DRAM and zero counters.
+  void configure(const PlatformOptions& options);
+  const PlatformOptions& options() const { return options_; }
+
+  /// Runs until stop(), or until nothing is left to happen. Rethrows what stop() was given: also
+  /// Interrupted after Ctrl-C during a job, and RunError for a warning when strict.
+  void simulate();
+  /// From inside the simulation: makes simulate() return once the caller yields.
+  void stop(std::exception_ptr failure = nullptr);
+  /// What stop() was given, until simulate() rethrows it.
+  const std::exception_ptr& failure() const { return failure_; }
+  /// Aborts a job that still runs, so that the observer has seen every job end.
+  void abort_job();
+
+  void inject(const Injection& injection);
+  void clear_injections();
+
+  /// The running totals, as software would latch them now. It changes nothing.
+  Counters counters() const;
+  /// The job that ended last, with its fault in words and its counts by label.
+  const std::optional<JobResult>& last_job() const;
+  /// What the kernels run on, with the defaults resolved.
+  KernelOptions kernel_options() const;
+  Diagnostics& diagnostics();
+
+  /// DRAM from outside the simulation, in no time. They throw InputError outside DRAM.
+  void read_memory(std::uint64_t address, void* data, std::size_t size_bytes);
+  void write_memory(std::uint64_t address, const void* data, std::size_t size_bytes);
+
+  Bus& bus();
+  Dram& dram();
+  Accelerator& accelerator();
+  /// An sc_signal<bool>; see interrupt_line.hpp.
+  InterruptLine& interrupt();
+
+ private:
+  class System;
+
+  PlatformOptions options_;
+  std::exception_ptr failure_;
+  std::unique_ptr<System> system_;
+};
+
+}  // namespace fusemax
