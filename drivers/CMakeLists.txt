@@ -9,6 +9,8 @@ add_library(fusemax_driver STATIC ${sources})
 add_library(fusemax::driver ALIAS fusemax_driver)
 target_compile_features(fusemax_driver PRIVATE c_std_11)
 target_compile_options(fusemax_driver PRIVATE -ffreestanding -Wpedantic -Wconversion)
+# A simulated port may throw, such as after Ctrl-C, and the exception must pass through the driver.
+target_compile_options(fusemax_driver PRIVATE -fexceptions)
 target_include_directories(fusemax_driver PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/fusemax/drivers>)

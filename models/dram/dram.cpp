@@ -1,7 +1,6 @@
 #include "fusemax/models/dram/dram.hpp"
 
 #include <fmt/core.h>
-#include <sys/mman.h>
 
 #include <algorithm>
 #include <cstring>
@@ -13,16 +12,15 @@ namespace fusemax {
 Dram::Dram(const sc_core::sc_module_name& name, std::uint64_t size_bytes)
     : sc_module(name), socket("socket", *this), size_bytes_(size_bytes) {}
 
-void Dram::Unmap::operator()(std::uint8_t* block) const { munmap(block, block_bytes); }
-
 void Dram::set_dmi_enabled(bool enabled) {
   dmi_enabled_ = enabled;
   if (!enabled) withdraw_grants();
 }
 
-void Dram::clear() {
+void Dram::power_up(std::uint64_t size_bytes) {
   withdraw_grants();
   blocks_.clear();
+  size_bytes_ = size_bytes;
 }
 
 void Dram::withdraw_grants() {
@@ -33,11 +31,8 @@ void Dram::withdraw_grants() {
 std::uint8_t* Dram::back(std::uint64_t address) {
   const std::uint64_t index = address / block_bytes;
   if (const auto found = blocks_.find(index); found != blocks_.end()) return found->second.get();
-  void* block = mmap(nullptr, block_bytes, PROT_READ | PROT_WRITE,
-                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-  if (block == MAP_FAILED) return nullptr;
-  blocks_[index].reset(static_cast<std::uint8_t*>(block));
-  return static_cast<std::uint8_t*>(block);
+  ZeroPages block = map_zero_pages(block_bytes);
+  return block ? (blocks_[index] = std::move(block)).get() : nullptr;
 }
 
 unsigned Dram::copy(const tlm::tlm_generic_payload& payload, unsigned size_bytes) {

@@ -3,10 +3,10 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <unordered_map>
 
 #include "fusemax/models/common/target_socket.hpp"
+#include "fusemax/models/common/zero_pages.hpp"
 
 namespace fusemax {
 
@@ -26,14 +26,10 @@ class Dram : public sc_core::sc_module, private Target {
   std::uint64_t mapped_bytes() const { return blocks_.size() * block_bytes; }
   /// Turning DMI off withdraws every grant.
   void set_dmi_enabled(bool enabled);
-  /// Returns every byte to zero, and its memory to the host.
-  void clear();
+  /// Starts again with all bytes zero, and returns the memory to the host.
+  void power_up(std::uint64_t size_bytes);
 
  private:
-  struct Unmap {
-    void operator()(std::uint8_t* block) const;
-  };
-
   tlm::tlm_response_status transport(tlm::tlm_generic_payload& payload,
                                      sc_core::sc_time& delay) override;
   unsigned debug(tlm::tlm_generic_payload& payload) override;
@@ -48,7 +44,7 @@ class Dram : public sc_core::sc_module, private Target {
   std::uint64_t size_bytes_;
   bool dmi_enabled_ = true;
   bool granted_ = false;
-  std::unordered_map<std::uint64_t, std::unique_ptr<std::uint8_t, Unmap>> blocks_;
+  std::unordered_map<std::uint64_t, ZeroPages> blocks_;
 };
 
 }  // namespace fusemax

@@ -1,0 +1,56 @@
+// The FuseMax accelerator as one module, for this project's platform or any other in SystemC.
+#pragma once
+
+#include <exception>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <systemc>
+#include <tlm>
+
+#include "fusemax/models/accelerator/accelerator_options.hpp"
+#include "fusemax/models/accelerator/injection.hpp"
+#include "fusemax/models/common/diagnostics.hpp"
+
+namespace fusemax {
+
+/// Loosely timed, and decoupled by the global quantum. Its timing comes from `hardware` alone: it
+/// ignores the delays that the bus annotates, and needs neither DMI nor debug transport of it.
+class Accelerator : public sc_core::sc_module {
+ public:
+  /// FMX_REGISTER_BLOCK_BYTES of registers, from address 0.
+  tlm::tlm_target_socket<> registers;
+  /// For the ring, streams and tensors.
+  tlm::tlm_initiator_socket<> memory;
+  /// Level-sensitive, active high.
+  sc_core::sc_out<bool> interrupt;
+
+  /// Throws std::invalid_argument for options that can't be met.
+  explicit Accelerator(const sc_core::sc_module_name& name, const AcceleratorOptions& options = {});
+  ~Accelerator() override;
+
+  /// Starts again as new, with other options. Call it only while the simulation is not running.
+  void power_up(const AcceleratorOptions& options);
+  /// Ends a running job at once and halts until a reset, for a simulation that stops early.
+  void abort_job();
+  /// Takes an exception from an observer, from on_progress, or for want of host memory. The device
+  /// then stands still until abort_job(). Without a handler the exception leaves sc_start().
+  void on_failure(std::function<void(std::exception_ptr)> handler);
+
+  void inject(const Injection& injection);
+  void clear_injections();
+
+  /// The running totals, as software would latch them now. It changes nothing.
+  Counters counters() const;
+  /// The job that ended last, with its fault in words and its counts by label.
+  const std::optional<JobResult>& last_job() const;
+  /// With the defaults resolved.
+  KernelOptions kernel_options() const;
+  Diagnostics& diagnostics();
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace fusemax

@@ -1,0 +1,72 @@
+// The command processor: takes jobs from the ring, runs each one's stream ahead of simulated time,
+// and completes it when simulated time has caught up.
+#pragma once
+
+#include <exception>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "fusemax/models/accelerator/dispatcher.hpp"
+#include "fusemax/models/accelerator/register_block.hpp"
+#include "fusemax/models/accelerator/ring.hpp"
+#include "fusemax/models/sequencer/sequencer.hpp"
+
+namespace fusemax {
+
+class CommandProcessor : public sc_core::sc_module {
+ public:
+  Dispatcher dispatcher;
+  /// Takes what the job's code threw. Without it, the exception leaves sc_start().
+  std::function<void(std::exception_ptr)> on_failure;
+
+  CommandProcessor(const sc_core::sc_module_name& name, DeviceContext& context,
+                   RegisterBlock& registers);
+
+  /// What the running job has counted by `time`, or nothing between jobs.
+  std::optional<Counters> job_counters(const sc_core::sc_time& time) const;
+  const std::optional<JobResult>& last_job() const { return last_job_; }
+
+  /// Ends a running job at once, and halts until a reset.
+  void abort_job();
+  void power_up();
+
+ private:
+  SC_HAS_PROCESS(CommandProcessor);
+
+  /// All that lasts across a wait is here, so that a job can be ended from outside the thread.
+  struct ActiveJob {
+    RingSlot slot;
+    std::uint64_t start_cycle;
+    fmx_ring_entry_t entry{};
+    std::optional<Fault> early_fault;  ///< found before the stream could start
+    std::unique_ptr<Sequencer> sequencer;
+    std::uint64_t due_cycle = 0;   ///< the next step waits until this cycle of the job
+    std::uint64_t seen_cycle = 0;  ///< software has read the counters of this one
+    bool advancing = false;
+    bool stalled = false;
+  };
+
+  void thread();
+  /// Does what is due, and returns when to be called again if no request comes first.
+  sc_core::sc_time step();
+  void start_job();
+  std::optional<Fault> fetch_stream(const fmx_ring_range_t& stream);
+  void advance_job();
+  void stall_job();
+  void complete_job();
+  void end_aborted_job();
+  /// Counts and reports the job, and writes its completion. False if the ring is broken.
+  bool end_job(JobResult result, const Counters& elapsed);
+  void warn_if_stream_changed();
+  void log_fault(const Fault& fault) const;
+  std::uint64_t job_cycle(const sc_core::sc_time& time) const;
+
+  DeviceContext& context_;
+  RegisterBlock& registers_;
+  std::optional<ActiveJob> job_;
+  std::optional<JobResult> last_job_;
+  std::vector<std::byte> stream_;
+};
+
+}  // namespace fusemax

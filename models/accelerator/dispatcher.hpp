@@ -1,0 +1,34 @@
+// The command processor's sockets, as the Machine that its sequencer drives.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+
+#include "fusemax/models/accelerator/dram_port.hpp"
+#include "fusemax/models/accelerator/engine.hpp"
+
+namespace fusemax {
+
+class Dispatcher : public Machine {
+ public:
+  DramPort dram;
+  std::array<EnginePort, FMX_ENGINE_COUNT> engines;
+  /// The engine that took an operation and will never finish it.
+  std::optional<fmx_engine_t> hung_engine;
+
+  /// `owner` names the command processor in warnings.
+  Dispatcher(std::string owner, DeviceContext& context);
+
+  Outcome execute(const Operation& operation) override;
+  std::optional<std::uint64_t> first_bad_address(std::uint64_t address,
+                                                 std::uint64_t size_bytes) override;
+  bool store_snapshot(std::uint64_t address, const Counters& counters) override;
+  bool warn(const Fault& warning) override;
+
+ private:
+  std::string owner_;
+  DeviceContext& context_;
+};
+
+}  // namespace fusemax

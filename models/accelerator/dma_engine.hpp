@@ -1,0 +1,38 @@
+// The DMA engine: strided loads, stores and gathers between DRAM and the global buffer.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "fusemax/models/accelerator/dram_port.hpp"
+#include "fusemax/models/accelerator/engine.hpp"
+
+namespace fusemax {
+
+class DmaEngine : public Engine {
+ public:
+  DramPort dram;
+
+  DmaEngine(const sc_core::sc_module_name& name, DeviceContext& context);
+
+ private:
+  struct Transfer {
+    Operand dram;
+    Strided<std::uint8_t> chip;  ///< with no data, the addresses are only tried
+    Shape shape;
+    bool is_store;
+  };
+
+  void perform(const Operation& operation, Outcome& outcome) override;
+  std::optional<MemoryFault> gather(const Operation& operation, const Transfer& whole);
+  std::optional<MemoryFault> run(const Transfer& transfer);
+  std::optional<MemoryFault> run_in_pieces(Transfer transfer);
+  std::optional<MemoryFault> move_row(const Transfer& transfer, std::uint64_t row,
+                                      std::uint8_t* data);
+  void copy(const Transfer& transfer, Strided<std::uint8_t> far);
+
+  std::vector<std::uint8_t> staging_;
+  std::vector<std::int32_t> indices_;
+};
+
+}  // namespace fusemax

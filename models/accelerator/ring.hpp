@@ -1,0 +1,35 @@
+// The device's side of the ring: reading and checking entries, and writing completion records.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "fmx_registers.h"
+#include "fusemax/models/accelerator/dram_port.hpp"
+#include "fusemax/models/accelerator/register_block.hpp"
+#include "fusemax/models/sequencer/job.hpp"
+
+namespace fusemax {
+
+/// The slot of the job at the ring's head.
+class RingSlot {
+ public:
+  explicit RingSlot(const ControlState& control);
+
+  std::uint64_t address() const { return address_; }
+  std::uint32_t job_number() const { return job_number_; }
+
+  /// Both give a BAD_RING fault if the ring is broken.
+  std::optional<Fault> read_entry(const ControlState& control, DramPort& dram,
+                                  fmx_ring_entry_t& entry) const;
+  std::optional<Fault> write_completion(DramPort& dram, const Counters& counters,
+                                        const std::optional<Fault>& fault) const;
+
+ private:
+  Fault broken(std::string detail) const;
+
+  std::uint32_t job_number_;
+  std::uint64_t address_;
+};
+
+}  // namespace fusemax

@@ -1,0 +1,149 @@
+#include "fusemax/platform/system/platform.hpp"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "fmx_registers.h"
+#include "fusemax/models/accelerator/accelerator.hpp"
+#include "fusemax/models/bus/bus.hpp"
+#include "fusemax/models/common/log.hpp"
+#include "fusemax/models/dram/dram.hpp"
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/interrupt.hpp"
+#include "fusemax/platform/system/interrupt_line.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::uint64_t kMaxQuantumNs = 1'000'000'000;
+
+void check_platform_options(const PlatformOptions& options) {
+  const std::uint64_t dram_bytes = options.accelerator.hardware.dram.size_bytes;
+  if (dram_bytes == 0 || dram_bytes > kMaxDramBytes) {
+    throw InputError(fmt::format("DRAM has {} bytes; expected 1 to {}", dram_bytes, kMaxDramBytes));
+  }
+  if (options.quantum_ns > kMaxQuantumNs) {
+    throw InputError(fmt::format("the quantum is {} ns; expected at most 1 s", options.quantum_ns));
+  }
+}
+
+}  // namespace
+
+class Platform::System : public sc_core::sc_module {
+ public:
+  Bus bus{"bus"};
+  Dram dram{"dram", 0};
+  Accelerator accelerator{"accelerator"};
+  InterruptLine interrupt{"interrupt"};
+
+  explicit System(const sc_core::sc_module_name& name) : sc_module(name) {
+    bus.map(accelerator.registers, kAcceleratorBase, FMX_REGISTER_BLOCK_BYTES);
+    bus.map(dram.socket, kDramBase, kMaxDramBytes);
+    bus.attach(accelerator.memory);
+    accelerator.interrupt.bind(interrupt);
+  }
+
+  /// Goes straight to the DRAM's socket, which works before elaboration too.
+  void access_dram(tlm::tlm_command command, std::uint64_t address, std::uint8_t* data,
+                   std::size_t size_bytes) {
+    const std::uint64_t offset = address - kDramBase;
+    if (offset > dram.size_bytes() || size_bytes > dram.size_bytes() - offset) {
+      throw InputError(fmt::format("the {} bytes at {:#x} leave DRAM, which spans {:#x} to {:#x}",
+                                   size_bytes, address, kDramBase,
+                                   kDramBase + dram.size_bytes() - 1));
+    }
+    for (std::size_t done = 0; done < size_bytes;) {
+      tlm::tlm_generic_payload payload;
+      payload.set_command(command);
+      payload.set_address(offset + done);
+      payload.set_data_ptr(data + done);
+      payload.set_data_length(std::min<std::uint64_t>(size_bytes - done, Dram::block_bytes));
+      const unsigned moved = dram.socket.get_base_export()->transport_dbg(payload);
+      if (moved == 0) throw std::bad_alloc();
+      done += moved;
+    }
+  }
+};
+
+Platform::Platform(const PlatformOptions& options) {
+  if (sc_core::sc_get_status() != sc_core::SC_ELABORATION) {
+    throw std::logic_error(
+        "SystemC has started, so no Platform can be made; configure() the first");
+  }
+  route_systemc_reports();
+  system_ = std::make_unique<System>("soc");
+  system_->accelerator.on_failure([this](std::exception_ptr failure) { stop(std::move(failure)); });
+  diagnostics().on_error([this](const std::string& warning) {
+    stop(std::make_exception_ptr(RunError("a warning is an error in strict mode: " + warning)));
+  });
+  configure(options);
+}
+
+Platform::~Platform() = default;
+
+void Platform::configure(const PlatformOptions& options) {
+  check_platform_options(options);
+  AcceleratorOptions watched = options.accelerator;
+  watched.on_progress = [report = options.accelerator.on_progress](double share) {
+    throw_if_interrupted();
+    if (report) report(share);
+  };
+  try {
+    system_->accelerator.power_up(watched);
+    for (const Injection& injection : options.injections) inject(injection);
+  } catch (const std::invalid_argument& error) {
+    throw InputError(error.what());
+  }
+  system_->dram.power_up(watched.hardware.dram.size_bytes);
+  system_->dram.set_dmi_enabled(watched.dmi);
+  tlm::tlm_global_quantum::instance().set(
+      {static_cast<double>(options.quantum_ns), sc_core::SC_NS});
+  options_ = options;
+}
+
+void Platform::simulate() {
+  sc_core::sc_start();
+  if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+}
+
+void Platform::stop(std::exception_ptr failure) {
+  if (!failure_) failure_ = std::move(failure);
+  if (sc_core::sc_get_status() == sc_core::SC_RUNNING) sc_core::sc_pause();
+}
+
+void Platform::abort_job() { system_->accelerator.abort_job(); }
+
+void Platform::inject(const Injection& injection) { system_->accelerator.inject(injection); }
+
+void Platform::clear_injections() { system_->accelerator.clear_injections(); }
+
+Counters Platform::counters() const { return system_->accelerator.counters(); }
+
+const std::optional<JobResult>& Platform::last_job() const {
+  return system_->accelerator.last_job();
+}
+
+KernelOptions Platform::kernel_options() const { return system_->accelerator.kernel_options(); }
+
+Diagnostics& Platform::diagnostics() { return system_->accelerator.diagnostics(); }
+
+void Platform::read_memory(std::uint64_t address, void* data, std::size_t size_bytes) {
+  system_->access_dram(tlm::TLM_READ_COMMAND, address, static_cast<std::uint8_t*>(data),
+                       size_bytes);
+}
+
+void Platform::write_memory(std::uint64_t address, const void* data, std::size_t size_bytes) {
+  system_->access_dram(tlm::TLM_WRITE_COMMAND, address,
+                       static_cast<std::uint8_t*>(const_cast<void*>(data)), size_bytes);
+}
+
+Bus& Platform::bus() { return system_->bus; }
+
+Dram& Platform::dram() { return system_->dram; }
+
+Accelerator& Platform::accelerator() { return system_->accelerator; }
+
+InterruptLine& Platform::interrupt() { return system_->interrupt; }
+
+}  // namespace fusemax
