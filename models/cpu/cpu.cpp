@@ -1,0 +1,184 @@
+#include "fusemax/models/cpu/cpu.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "fusemax/models/riscv/bits.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::uint64_t max_slice_steps = 1 << 20;
+constexpr std::chrono::milliseconds heartbeat_period{20};
+constexpr std::size_t cpu_stack_bytes = 1 << 20;
+
+}  // namespace
+
+Cpu::Cpu(const sc_core::sc_module_name& name, const CpuOptions& options,
+         std::function<std::uint64_t(const sc_core::sc_time&)> timer)
+    : sc_module(name),
+      options_(options),
+      clock_(options.frequency_hz),
+      timer_(std::move(timer)),
+      hart_(*this, options.hart) {
+  port.on_invalidate([this](std::uint64_t, std::uint64_t) { hart_.forget_direct_pages(); });
+  SC_THREAD(run);
+  set_stack_size(cpu_stack_bytes);
+}
+
+void Cpu::on_store(std::uint64_t address, std::function<void()> handler) {
+  hooked_address_ = address;
+  store_hook_ = std::move(handler);
+  hart_.forget_direct_pages();
+}
+
+void Cpu::resume(bool single_step) {
+  single_step_ = single_step;
+  hart_.allow_interrupts(!single_step);
+  if (halt_reason_) resumed_.notify(sc_core::SC_ZERO_TIME);
+  halt_reason_.reset();
+}
+
+void Cpu::request_halt() {
+  halt_requested_ = true;
+  hart_.stop(riscv::Stop::yielded);
+}
+
+void Cpu::halt(Halt reason) {
+  halt_reason_ = reason;
+  sc_core::sc_pause();
+  wait(resumed_);
+  synchronize();
+}
+
+void Cpu::run() {
+  if (halt_reason_) wait(resumed_);
+  synchronize();
+  for (;;) {
+    if (std::exchange(halt_requested_, false)) {
+      halt(Halt::requested);
+    } else if (const auto now = std::chrono::steady_clock::now(); now >= next_heartbeat_) {
+      next_heartbeat_ = now + heartbeat_period;
+      halt(Halt::heartbeat);
+    }
+    if (asleep_at_ == hart_.pc && !hart_.csrs.interrupt_pending()) {
+      sleep();
+    } else if (hart_.retired() >= instruction_limit_) {
+      halt(Halt::instruction_limit);
+    } else if (clock_.time(cycles() + 2 * max_slice_steps) == sc_core::sc_max_time()) {
+      halt(Halt::out_of_time);
+    } else {
+      asleep_at_.reset();
+      execute_slice();
+    }
+  }
+}
+
+// Rounds up, so that the event has happened by then.
+std::uint64_t Cpu::cycles_to_next_event() {
+  const sc_core::sc_time next = sc_core::sc_time_stamp() + sc_core::sc_time_to_pending_activity();
+  const std::uint64_t whole = clock_.cycles(next);
+  return std::max(whole + (clock_.time(whole) < next ? 1 : 0), cycles() + 1) - cycles();
+}
+
+void Cpu::execute_slice() {
+  const sc_core::sc_time quantum_left = tlm::tlm_global_quantum::instance().compute_local_quantum();
+  const riscv::Stop stop =
+      hart_.run(std::min({single_step_ ? 1 : max_slice_steps, instruction_limit_ - hart_.retired(),
+                          clock_.cycles(quantum_left) + 1, cycles_to_next_event()}));
+  synchronize();
+  switch (stop) {
+    case riscv::Stop::breakpoint:
+      return halt(Halt::breakpoint);
+    case riscv::Stop::watchpoint:
+      return halt(Halt::watchpoint);
+    case riscv::Stop::unhandled_trap:
+      return halt(Halt::unhandled_trap);
+    case riscv::Stop::semihosting:
+      return halt(Halt::semihosting);
+    case riscv::Stop::wait_for_interrupt:
+      asleep_at_ = hart_.pc;
+      break;
+    case riscv::Stop::steps_done:
+    case riscv::Stop::yielded:
+      break;
+  }
+  if (single_step_) halt(Halt::stepped);
+}
+
+// Skips to the next event, which may or may not raise an interrupt.
+void Cpu::sleep() {
+  if (sc_core::sc_pending_activity()) {
+    const std::uint64_t skipped = cycles_to_next_event();
+    if (clock_.time(cycles() + skipped) == sc_core::sc_max_time()) return halt(Halt::out_of_time);
+    sleep_cycles_ += skipped;
+    synchronize();
+  } else if (single_step_) {
+    asleep_at_.reset();
+  } else {
+    halt(Halt::asleep);
+  }
+}
+
+// Brings the simulation up to the CPU's time, and lets every signal settle.
+void Cpu::synchronize() {
+  const sc_core::sc_time local_time = clock_.time(cycles());
+  if (local_time > sc_core::sc_time_stamp()) {
+    keeper_.set(local_time - sc_core::sc_time_stamp());
+    keeper_.sync();
+  }
+  while (sc_core::sc_pending_activity_at_current_time()) wait(sc_core::SC_ZERO_TIME);
+  hart_.csrs.set_interrupt(riscv::Cause::software_interrupt, software_interrupt.read());
+  hart_.csrs.set_interrupt(riscv::Cause::timer_interrupt, timer_interrupt.read());
+  hart_.csrs.set_interrupt(riscv::Cause::external_interrupt, external_interrupt.read());
+}
+
+bool Cpu::in_memory(std::uint64_t address) const {
+  return address - options_.memory_base < options_.memory_bytes;
+}
+
+bool Cpu::is_hooked(std::uint64_t address, std::uint64_t size_bytes) const {
+  return store_hook_ && riscv::overlaps(address, size_bytes, hooked_address_, 8);
+}
+
+// Main memory stands behind an ideal cache, so it takes no time with or without DMI.
+template <class Transport>
+bool Cpu::access(std::uint64_t address, Transport transport) {
+  sc_core::sc_time delay;
+  if (in_memory(address)) return transport(delay) == tlm::TLM_OK_RESPONSE;
+  synchronize();
+  const bool done = transport(delay) == tlm::TLM_OK_RESPONSE;
+  stall_cycles_ += std::max(clock_.cycles(sc_core::sc_time_stamp() + delay), cycles()) - cycles();
+  hart_.stop(riscv::Stop::yielded);  // The device may have scheduled an event.
+  return done;
+}
+
+bool Cpu::read(std::uint64_t address, std::span<std::uint8_t> data) {
+  return access(address, [&](sc_core::sc_time& delay) {
+    return port.read(address, data.data(), data.size(), delay);
+  });
+}
+
+bool Cpu::write(std::uint64_t address, std::span<const std::uint8_t> data) {
+  const bool done = access(address, [&](sc_core::sc_time& delay) {
+    return port.write(address, data.data(), data.size(), delay);
+  });
+  if (done && is_hooked(address, data.size())) store_hook_();
+  return done;
+}
+
+bool Cpu::fetch(std::uint64_t address, std::span<std::uint8_t> data) {
+  return in_memory(address) && read(address, data);
+}
+
+riscv::DirectPage Cpu::direct_page(std::uint64_t page_address, bool for_write) {
+  if (!in_memory(page_address)) return {};
+  const auto dmi =
+      port.grant(page_address, for_write ? tlm::TLM_WRITE_COMMAND : tlm::TLM_READ_COMMAND);
+  if (!dmi || dmi->get_end_address() - page_address < riscv::page_bytes - 1) return {};
+  return {.host = dmi->get_dmi_ptr() + (page_address - dmi->get_start_address()),
+          .readable = dmi->is_read_allowed(),
+          .writable = dmi->is_write_allowed() && !is_hooked(page_address, riscv::page_bytes)};
+}
+
+}  // namespace fusemax

@@ -1,0 +1,110 @@
+// The host processor: a RISC-V hart as a loosely-timed TLM initiator. An instruction takes one
+// cycle, and a device access adds the device's latency.
+#pragma once
+
+#include <tlm_utils/tlm_quantumkeeper.h>
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <limits>
+#include <optional>
+#include <systemc>
+
+#include "fusemax/models/common/clock.hpp"
+#include "fusemax/models/common/memory_port.hpp"
+#include "fusemax/models/riscv/hart.hpp"
+
+namespace fusemax {
+
+struct CpuOptions {
+  std::uint64_t frequency_hz = 1'000'000'000;
+  /// Main memory: the only range that holds code, and the only one that may be reached early.
+  std::uint64_t memory_base = 0;
+  std::uint64_t memory_bytes = 0;
+  riscv::HartOptions hart;
+};
+
+/// Why the CPU paused the simulation.
+enum class Halt : std::uint8_t {
+  heartbeat,  ///< Some milliseconds of the host's time have passed.
+  requested,
+  stepped,
+  semihosting,
+  breakpoint,
+  watchpoint,
+  unhandled_trap,
+  instruction_limit,
+  asleep,  ///< In wfi, with no activity left in the simulation.
+  out_of_time,
+};
+
+/// It never runs past the quantum, nor past another process's next event, so an interrupt arrives
+/// at the same instruction whatever the quantum is.
+class Cpu : public sc_core::sc_module, private riscv::Environment {
+ public:
+  MemoryPort port{"port"};
+  sc_core::sc_in<bool> software_interrupt{"software_interrupt"};
+  sc_core::sc_in<bool> timer_interrupt{"timer_interrupt"};
+  sc_core::sc_in<bool> external_interrupt{"external_interrupt"};
+
+  /// `timer` gives mtime at a simulated time, for the time CSR.
+  Cpu(const sc_core::sc_module_name& name, const CpuOptions& options,
+      std::function<std::uint64_t(const sc_core::sc_time&)> timer);
+
+  riscv::Hart& hart() { return hart_; }
+  std::uint64_t cycles() override { return hart_.steps() + stall_cycles_ + sleep_cycles_; }
+  std::uint64_t sleep_cycles() const { return sleep_cycles_; }
+
+  void set_instruction_limit(std::uint64_t retired) { instruction_limit_ = retired; }
+  /// Calls `handler` after each store to the 8 bytes of main memory at `address`.
+  void on_store(std::uint64_t address, std::function<void()> handler);
+
+  /// The CPU starts halted. This lets the next sc_start() run it until it halts again. A single
+  /// step takes no interrupt.
+  void resume(bool single_step = false);
+  /// Halts after the current instruction.
+  void request_halt();
+  /// Empty if something else paused the simulation.
+  std::optional<Halt> halt_reason() const { return halt_reason_; }
+
+ private:
+  SC_HAS_PROCESS(Cpu);
+  void run();
+  void execute_slice();
+  void sleep();
+  void halt(Halt reason);
+  void synchronize();
+  std::uint64_t cycles_to_next_event();
+  bool in_memory(std::uint64_t address) const;
+  bool is_hooked(std::uint64_t address, std::uint64_t size_bytes) const;
+  template <class Transport>
+  bool access(std::uint64_t address, Transport transport);
+
+  bool read(std::uint64_t address, std::span<std::uint8_t> data) override;
+  bool write(std::uint64_t address, std::span<const std::uint8_t> data) override;
+  bool fetch(std::uint64_t address, std::span<std::uint8_t> data) override;
+  riscv::DirectPage direct_page(std::uint64_t page_address, bool for_write) override;
+  std::uint64_t timer_ticks() override { return timer_(clock_.time(cycles())); }
+
+  CpuOptions options_;
+  Clock clock_;
+  std::function<std::uint64_t(const sc_core::sc_time&)> timer_;
+  riscv::Hart hart_;
+  tlm_utils::tlm_quantumkeeper keeper_;
+  std::uint64_t stall_cycles_ = 0;
+  std::uint64_t sleep_cycles_ = 0;
+  std::uint64_t instruction_limit_ = std::numeric_limits<std::uint64_t>::max();
+  std::optional<std::uint64_t> asleep_at_;  ///< A debugger that moves pc ends the sleep.
+
+  std::uint64_t hooked_address_ = 0;
+  std::function<void()> store_hook_;
+
+  sc_core::sc_event resumed_;
+  std::optional<Halt> halt_reason_ = Halt::requested;
+  bool halt_requested_ = false;
+  bool single_step_ = false;
+  std::chrono::steady_clock::time_point next_heartbeat_;
+};
+
+}  // namespace fusemax

@@ -1,0 +1,107 @@
+#include "fusemax/models/peripherals/plic.hpp"
+
+#include <stdexcept>
+#include <string>
+
+namespace fusemax {
+namespace {
+
+constexpr std::uint32_t plic_priority_bits = 7;
+
+}  // namespace
+
+Plic::Plic(const sc_core::sc_module_name& name, Diagnostics& diagnostics)
+    : sc_module(name), registers("plic", diagnostics, peripheral_latency()) {
+  for (unsigned source = 0; source < sources; ++source) {
+    add_setting("PRIORITY" + std::to_string(source), 4 * source, priorities_[source],
+                source == 0 ? 0 : plic_priority_bits);
+  }
+  for (unsigned word = 0; word < sources / 32; ++word) {
+    registers.add({.name = "PENDING" + std::to_string(word),
+                   .offset = 0x1000 + 4 * word,
+                   .access = Access::read_only,
+                   .read = [this, word] {
+                     return (pending_ >> (32 * word) & decltype(pending_)(0xffffffff)).to_ullong();
+                   }});
+  }
+  for (unsigned index = 0; index < contexts_.size(); ++index) add_context(index);
+  SC_METHOD(update);
+  sensitive << changed_;
+}
+
+void Plic::add_setting(const std::string& name, std::uint64_t offset, std::uint32_t& value,
+                       std::uint32_t writable) {
+  registers.add({.name = name,
+                 .offset = offset,
+                 .read = [&value] { return value; },
+                 .write =
+                     [this, &value, writable](std::uint64_t written) {
+                       value = written & writable;
+                       changed_.notify(registers.access_delay());
+                     }});
+}
+
+void Plic::add_context(unsigned index) {
+  Context& context = contexts_[index];
+  const std::string prefix = "CONTEXT" + std::to_string(index) + "_";
+  for (unsigned word = 0; word < context.enabled.size(); ++word) {
+    add_setting(prefix + "ENABLE" + std::to_string(word), 0x2000 + 0x80 * index + 4 * word,
+                context.enabled[word], ~0U);
+  }
+  add_setting(prefix + "THRESHOLD", 0x200000 + 0x1000 * index, context.threshold,
+              plic_priority_bits);
+  registers.add({.name = prefix + "CLAIM",
+                 .offset = 0x200004 + 0x1000 * index,
+                 .read = [this, &context] { return most_urgent(context); },
+                 .after_read = [this, &context] { claim(context); },
+                 .write = [this](std::uint64_t source) { complete(source); }});
+}
+
+void Plic::connect(unsigned source, const sc_core::sc_signal_in_if<bool>& line) {
+  if (source == 0 || source >= sources) {
+    throw std::invalid_argument("the PLIC has no source " + std::to_string(source));
+  }
+  sc_core::sc_spawn_options options;
+  options.spawn_method();
+  options.set_sensitivity(&line.value_changed_event());
+  sc_core::sc_spawn(
+      [this, source, &line] {
+        levels_[source] = line.read();
+        if (levels_[source] && !claimed_[source]) pending_.set(source);
+        changed_.notify(sc_core::SC_ZERO_TIME);
+      },
+      sc_core::sc_gen_unique_name("gateway"), &options);
+}
+
+// Of two sources with the same priority, the lower number wins.
+unsigned Plic::most_urgent(const Context& context) const {
+  unsigned best = 0;
+  std::uint32_t best_priority = context.threshold;
+  for (unsigned source = 1; source < sources; ++source) {
+    const bool enabled = (context.enabled[source / 32] >> (source % 32) & 1) != 0;
+    if (pending_[source] && enabled && priorities_[source] > best_priority) {
+      best = source;
+      best_priority = priorities_[source];
+    }
+  }
+  return best;
+}
+
+void Plic::claim(const Context& context) {
+  const unsigned source = most_urgent(context);
+  if (source == 0) return;
+  pending_.reset(source);
+  claimed_.set(source);
+  changed_.notify(registers.access_delay());
+}
+
+void Plic::complete(std::uint64_t source) {
+  if (source >= sources || !claimed_[source]) return;
+  claimed_.reset(source);
+  pending_[source] = levels_[source];
+  changed_.notify(registers.access_delay());
+}
+
+void Plic::update() { interrupt.write(most_urgent(contexts_[0]) != 0); }
+
+}  // namespace fusemax

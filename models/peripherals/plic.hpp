@@ -1,0 +1,48 @@
+// The platform-level interrupt controller, with level-triggered sources. Context 0 drives the
+// hart's external interrupt. Context 1, which QEMU gives to supervisor mode, drives nothing.
+#pragma once
+
+#include <array>
+#include <bitset>
+
+#include "fusemax/models/peripherals/peripheral.hpp"
+
+namespace fusemax {
+
+class Plic : public sc_core::sc_module {
+ public:
+  static constexpr std::uint64_t size_bytes = 0x600000;
+  /// Source 0 means "none".
+  static constexpr unsigned sources = 96;
+
+  RegisterBank registers;
+  TargetSocket socket{"socket", registers};
+  sc_core::sc_out<bool> interrupt{"interrupt"};
+
+  Plic(const sc_core::sc_module_name& name, Diagnostics& diagnostics);
+
+  /// Call it during elaboration.
+  void connect(unsigned source, const sc_core::sc_signal_in_if<bool>& line);
+
+ private:
+  struct Context {
+    std::array<std::uint32_t, sources / 32> enabled{};
+    std::uint32_t threshold = 0;
+  };
+
+  SC_HAS_PROCESS(Plic);
+  void add_setting(const std::string& name, std::uint64_t offset, std::uint32_t& value,
+                   std::uint32_t writable);
+  void add_context(unsigned index);
+  unsigned most_urgent(const Context& context) const;
+  void claim(const Context& context);
+  void complete(std::uint64_t source);
+  void update();
+
+  std::array<std::uint32_t, sources> priorities_{};
+  std::array<Context, 2> contexts_;
+  std::bitset<sources> levels_, pending_, claimed_;
+  sc_core::sc_event changed_;
+};
+
+}  // namespace fusemax

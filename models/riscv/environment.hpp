@@ -1,0 +1,35 @@
+// What a hart needs from the system around it.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+namespace fusemax::riscv {
+
+inline constexpr int page_bits = 12;
+inline constexpr uint64_t page_bytes = uint64_t{1} << page_bits;
+
+// A page that the hart may reach through a host pointer, until Hart::forget_direct_pages().
+struct DirectPage {
+  uint8_t* host = nullptr;
+  bool readable = false;
+  bool writable = false;
+};
+
+class Environment {
+ public:
+  virtual ~Environment() = default;
+
+  // These return false for a bus error. A fetch has no side effect.
+  virtual bool read(uint64_t address, std::span<uint8_t> data) = 0;
+  virtual bool write(uint64_t address, std::span<const uint8_t> data) = 0;
+  virtual bool fetch(uint64_t address, std::span<uint8_t> data) = 0;
+
+  virtual DirectPage direct_page(uint64_t page_address, bool for_write) = 0;
+
+  // Clock cycles since reset, and the value of mtime.
+  virtual uint64_t cycles() = 0;
+  virtual uint64_t timer_ticks() = 0;
+};
+
+}  // namespace fusemax::riscv

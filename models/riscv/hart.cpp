@@ -1,0 +1,151 @@
+#include "fusemax/models/riscv/hart.hpp"
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+namespace fusemax::riscv {
+namespace {
+
+constexpr size_t max_block_instructions = 48;
+constexpr size_t max_cached_blocks = 1 << 16;
+
+}  // namespace
+
+Hart::Hart(Environment& environment, HartOptions options)
+    : csrs(*this), environment_(environment), options_(options) {
+  if (options_.translate_after_runs) {
+    translator_ =
+        make_translator({this, x.data(), &pc, &steps_left_, &pages_, &blocks_, interpret});
+  }
+}
+
+Stop Hart::run(uint64_t max_steps) {
+  const uint64_t first_step = steps();
+  steps_left_ = std::min<uint64_t>(max_steps, std::numeric_limits<int64_t>::max());
+  last_step_ = first_step + steps_left_;
+  stop_ = Stop::steps_done;
+  while (steps_left_ > 0 && stop_ == Stop::steps_done) {
+    if (code_is_stale_ || blocks_.size() > max_cached_blocks) drop_code();
+    leave_block_ = false;
+    if (csrs.interrupt_pending() && csrs.interrupts_enabled() && interrupts_allowed_) {
+      if (take_trap({csrs.most_urgent_interrupt(), pc, 0})) ++interrupts_taken_;
+    } else {
+      run_next_block();
+    }
+  }
+  if (stop_ == Stop::steps_done) check_for_spinning_handler();
+  return stop_;
+}
+
+void Hart::stop(Stop reason) {
+  stop_ = reason;
+  leave_block_ = true;
+}
+
+inline bool Hart::interpret(Hart& hart, const Instruction& instruction) {
+  hart.pc = instruction.address;
+  hart.next_pc_ = instruction.next_address();
+  if (!instruction.execute(hart, instruction)) return false;
+  hart.x[0] = 0;
+  hart.pc = hart.next_pc_;
+  --hart.steps_left_;
+  return !hart.leave_block_ && hart.pc == instruction.next_address();
+}
+
+void Hart::run_next_block() {
+  Block& block = blocks_.at(pc);
+  if (block.instructions.empty()) decode_block(block);
+  if (block.at_breakpoint) return stop(Stop::breakpoint);
+  if (block.instructions.empty()) {
+    raise(pc % 2 != 0 ? Cause::fetch_misaligned : Cause::fetch_fault, fetch_half(pc) ? pc + 2 : pc);
+    return;
+  }
+
+  const size_t count = std::min<size_t>(block.instructions.size(), steps_left_);
+  if (translator_ && count == block.instructions.size()) {
+    if (!block.translated && block.runs++ >= *options_.translate_after_runs &&
+        !translator_->translate(block)) {
+      forget_code();
+    }
+    if (block.translated) return translator_->run(block);
+  }
+  for (const Instruction& instruction : std::span(block.instructions).first(count)) {
+    if (!interpret(*this, instruction)) break;
+  }
+}
+
+void Hart::decode_block(Block& block) {
+  block.at_breakpoint = breakpoints_.contains(block.address);
+  uint64_t address = block.address;
+  while (block.instructions.size() < max_block_instructions && !breakpoints_.contains(address)) {
+    const std::optional<uint32_t> word = fetch(address);
+    if (!word) break;
+    const Instruction& instruction = block.instructions.emplace_back(decode(address, *word));
+    for (; address != instruction.next_address(); address += 2) {
+      blocks_.mark_code(address);
+      pages_.entry(address).write_page = PageEntry::none;
+    }
+    if (instruction.ends_block()) break;
+  }
+}
+
+// The running block is still in use, so it is dropped only between blocks.
+void Hart::forget_code() {
+  code_is_stale_ = true;
+  leave_block_ = true;
+}
+
+void Hart::drop_code() {
+  code_is_stale_ = false;
+  blocks_.clear();
+  if (translator_) translator_->clear();
+}
+
+bool Hart::raise(Cause cause, uint64_t value) {
+  if (take_trap({cause, pc, value})) {
+    ++exceptions_;
+    --steps_left_;
+  }
+  return false;
+}
+
+bool Hart::take_trap(const Trap& trap) {
+  const uint64_t handler = csrs.handler_address(trap.cause);
+  const bool has_handler = !blocks_.at(handler).instructions.empty() || fetch(handler);
+  const std::optional<UnhandledTrap> unhandled =
+      has_handler ? monitor_.enter(trap, handler)
+                  : UnhandledTrap{UnhandledTrap::Why::no_handler, trap, handler};
+  if (unhandled) {
+    unhandled_trap_ = *unhandled;
+    stop(Stop::unhandled_trap);
+    return false;
+  }
+  csrs.enter_trap(trap);
+  reservation.reset();
+  pc = handler;
+  return true;
+}
+
+void Hart::return_from_trap() {
+  jump(csrs.leave_trap());
+  reservation.reset();
+  monitor_.leave(next_pc_);
+}
+
+void Hart::check_for_spinning_handler() {
+  const std::optional<Trap>& trap = monitor_.being_handled();
+  if (!trap || csrs.interrupts_enabled()) return;
+  const std::vector<Instruction>& next = blocks_.at(pc).instructions;
+  if (code_is_stale_ || next.empty() || next[0].kind != Kind::jal || next[0].immediate != 0) return;
+  unhandled_trap_ = {UnhandledTrap::Why::handler_spins, *trap, pc};
+  stop(Stop::unhandled_trap);
+}
+
+void Hart::set_breakpoints(std::set<uint64_t> addresses) {
+  if (addresses == breakpoints_) return;
+  breakpoints_ = std::move(addresses);
+  forget_code();
+}
+
+}  // namespace fusemax::riscv

@@ -1,0 +1,153 @@
+// An RV64GC hart in machine mode: its state, and the loop that runs it.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstdint>
+#include <cstring>
+#include <memory>
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "fusemax/models/riscv/block_cache.hpp"
+#include "fusemax/models/riscv/csr_file.hpp"
+#include "fusemax/models/riscv/environment.hpp"
+#include "fusemax/models/riscv/page_table.hpp"
+#include "fusemax/models/riscv/translator.hpp"
+#include "fusemax/models/riscv/trap_monitor.hpp"
+
+namespace fusemax::riscv {
+
+static_assert(std::endian::native == std::endian::little, "guest memory is read in place");
+
+// Why Hart::run() returned.
+enum class Stop : uint8_t {
+  steps_done,
+  yielded,             // The environment asked.
+  wait_for_interrupt,  // pc is past the wfi.
+  semihosting,         // pc is past the ebreak.
+  breakpoint,          // The instruction at pc has not run,
+  watchpoint,          // nor has it here,
+  unhandled_trap,      // nor here.
+};
+
+struct Watchpoint {
+  uint64_t address = 0;
+  uint64_t size_bytes = 0;
+  bool on_read = false;
+  bool on_write = false;
+
+  bool operator==(const Watchpoint&) const = default;
+};
+
+struct HartOptions {
+  // How often a block is interpreted before it is translated to host code. Empty for never.
+  std::optional<unsigned> translate_after_runs = 16;
+};
+
+class Hart {
+ public:
+  explicit Hart(Environment& environment, HartOptions options = {});
+  Hart(const Hart&) = delete;
+  Hart& operator=(const Hart&) = delete;
+
+  // A step is an instruction that retires or traps.
+  Stop run(uint64_t max_steps);
+  // Ends run() after the current instruction.
+  void stop(Stop reason);
+
+  // Both are exact inside a call to the environment, where they leave out the current instruction.
+  uint64_t steps() const { return last_step_ - steps_left_; }
+  uint64_t retired() const { return steps() - exceptions_; }
+  uint64_t interrupts_taken() const { return interrupts_taken_; }
+
+  void forget_direct_pages();
+  // The hart sees its own stores to code. Call this when anything else may have changed it.
+  void forget_code();
+  void forget_code_in(uint64_t address, uint64_t size_bytes);
+
+  // With `false`, interrupts stay pending, as a debugger's single step wants.
+  void allow_interrupts(bool allow) { interrupts_allowed_ = allow; }
+  void set_breakpoints(std::set<uint64_t> addresses);
+  void set_watchpoints(std::vector<Watchpoint> watchpoints);
+  // After Stop::watchpoint: the one that was hit, starting at the first watched byte accessed.
+  const Watchpoint& hit_watchpoint() const { return hit_watchpoint_; }
+  const UnhandledTrap& unhandled_trap() const { return unhandled_trap_; }
+  const std::optional<Trap>& trap_being_handled() const { return monitor_.being_handled(); }
+
+  // For the instructions' semantics. Those that return a bool say whether the instruction goes on.
+  void jump(uint64_t target) { next_pc_ = target; }
+  bool raise(Cause cause, uint64_t value);
+  bool raise_illegal(const Instruction& i) { return raise(Cause::illegal_instruction, i.bits); }
+  void return_from_trap();
+  std::optional<uint32_t> fetch(uint64_t address);
+  Environment& environment() { return environment_; }
+
+  template <class Value>
+  bool load(uint64_t address, Value& value, Cause fault = Cause::load_fault) {
+    const PageEntry& page = pages_.entry(address);
+    if (page.read_page != PageTable::last_page(address, sizeof value)) [[unlikely]] {
+      return load_slowly(address, {reinterpret_cast<uint8_t*>(&value), sizeof value}, fault);
+    }
+    std::memcpy(&value, page.host(address), sizeof value);
+    return true;
+  }
+
+  template <class Value>
+  bool store(uint64_t address, Value value) {
+    const PageEntry& page = pages_.entry(address);
+    if (page.write_page != PageTable::last_page(address, sizeof value)) [[unlikely]] {
+      return store_slowly(address, {reinterpret_cast<const uint8_t*>(&value), sizeof value});
+    }
+    std::memcpy(page.host(address), &value, sizeof value);
+    return true;
+  }
+
+  std::array<uint64_t, 32> x{};
+  std::array<uint64_t, 32> f{};
+  uint64_t pc = 0;
+  std::optional<uint64_t> reservation;
+  CsrFile csrs;
+
+ private:
+  static bool interpret(Hart& hart, const Instruction& instruction);
+  void run_next_block();
+  void decode_block(Block& block);
+  void drop_code();
+  bool take_trap(const Trap& trap);
+  void check_for_spinning_handler();
+
+  bool load_slowly(uint64_t address, std::span<uint8_t> data, Cause fault);
+  bool store_slowly(uint64_t address, std::span<const uint8_t> data);
+  bool load_from_page(uint64_t address, std::span<uint8_t> data);
+  bool store_to_page(uint64_t address, std::span<const uint8_t> data);
+  DirectPage map_page(uint64_t address, bool for_write);
+  std::optional<uint16_t> fetch_half(uint64_t address);
+  const Watchpoint* find_watchpoint(uint64_t address, uint64_t size_bytes, Access access) const;
+  bool stops_at_watchpoint(uint64_t address, uint64_t size_bytes, Access access);
+
+  Environment& environment_;
+  HartOptions options_;
+  uint64_t next_pc_ = 0;
+  uint64_t last_step_ = 0;
+  int64_t steps_left_ = 0;
+  uint64_t exceptions_ = 0;
+  uint64_t interrupts_taken_ = 0;
+  Stop stop_ = Stop::steps_done;
+  bool leave_block_ = false;
+  bool code_is_stale_ = false;
+  bool interrupts_allowed_ = true;
+
+  std::set<uint64_t> breakpoints_;
+  std::vector<Watchpoint> watchpoints_;
+  Watchpoint hit_watchpoint_;
+  TrapMonitor monitor_;
+  UnhandledTrap unhandled_trap_{};
+
+  PageTable pages_;
+  BlockCache blocks_;
+  std::unique_ptr<Translator> translator_;
+};
+
+}  // namespace fusemax::riscv

@@ -1,0 +1,101 @@
+// A decoded instruction, and the tables that give each encoding its meaning.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+namespace fusemax::riscv {
+
+class Hart;
+struct Instruction;
+
+// Carries out an instruction. Returns false if it did not complete, having trapped or stopped.
+using Semantics = bool (*)(Hart&, const Instruction&);
+
+// The ISA manual's formats, which say where the immediate is.
+enum class Format : uint8_t { r, i, s, b, u, j };
+
+// What the translator needs to know. It leaves `other` and `system` to their Semantics.
+enum class Kind : uint8_t {
+  other,
+  system,  // May change the flow of control or what is enabled, so it ends a block.
+  lui,
+  auipc,
+  jal,
+  jalr,
+  beq,
+  bne,
+  blt,
+  bge,
+  bltu,
+  bgeu,
+  load,
+  load_unsigned,
+  store,
+  add,
+  sub,
+  sll,
+  slt,
+  sltu,
+  bit_xor,
+  srl,
+  sra,
+  bit_or,
+  bit_and,
+  mul,
+  mulh,
+  mulhu,
+  div,
+  divu,
+  rem,
+  remu,
+};
+
+struct Encoding {
+  uint32_t mask;
+  uint32_t match;
+  Format format;
+  Semantics execute;
+  Kind kind = Kind::other;
+  uint8_t operand_bytes = 8;
+};
+
+// Masks for an encoding that is told apart by its opcode and the named fields.
+inline constexpr uint32_t by_opcode = 0x0000007f;
+inline constexpr uint32_t by_funct3 = 0x0000707f;
+inline constexpr uint32_t by_funct6 = 0xfc00707f;
+inline constexpr uint32_t by_funct7 = 0xfe00707f;
+inline constexpr uint32_t by_every_bit = 0xffffffff;
+
+struct Instruction {
+  Semantics execute;
+  uint64_t address;
+  int32_t immediate;
+  uint32_t bits;  // As fetched: 16 of them if it is compressed.
+  uint8_t length_bytes;
+  uint8_t rd, rs1, rs2;
+  Format format;
+  Kind kind;
+  uint8_t operand_bytes;
+
+  uint64_t next_address() const { return address + length_bytes; }
+  uint64_t relative_target() const { return address + immediate; }
+  bool ends_block() const {
+    return kind == Kind::system || kind == Kind::jal || kind == Kind::jalr;
+  }
+};
+
+constexpr bool is_compressed(uint32_t bits) { return (bits & 3) != 3; }
+
+// A reserved encoding decodes to an instruction that raises the illegal-instruction exception.
+Instruction decode(uint64_t address, uint32_t fetched);
+
+// The 32-bit instruction that a compressed one stands for, or 0 if it is reserved.
+uint32_t expand_compressed(uint32_t half);
+
+std::span<const Encoding> integer_encodings();
+std::span<const Encoding> atomic_encodings();
+std::span<const Encoding> float_encodings();
+std::span<const Encoding> system_encodings();
+
+}  // namespace fusemax::riscv

@@ -1,0 +1,38 @@
+// A direct-mapped cache of host pointers to pages: the fast path of every load and store.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "fusemax/models/riscv/environment.hpp"
+
+namespace fusemax::riscv {
+
+// Translated code reads these fields.
+struct PageEntry {
+  static constexpr uint64_t none = ~uint64_t{0};
+
+  // The page's number, where an access needs no check. Otherwise `none`.
+  uint64_t read_page = none;
+  uint64_t write_page = none;
+  uintptr_t host_offset = 0;  // Host address less guest address.
+  // The page's number if it can be written through the pointer, once the checks have passed.
+  uint64_t checked_write_page = none;
+
+  void* host(uint64_t address) const { return reinterpret_cast<void*>(host_offset + address); }
+};
+
+struct PageTable {
+  static constexpr unsigned size = 4096;
+
+  // The page of an access's last byte. If that is not its first byte's page, no entry matches.
+  static uint64_t last_page(uint64_t address, uint64_t size_bytes) {
+    return (address + size_bytes - 1) >> page_bits;
+  }
+
+  PageEntry& entry(uint64_t address) { return entries[(address >> page_bits) % size]; }
+
+  std::array<PageEntry, size> entries;
+};
+
+}  // namespace fusemax::riscv

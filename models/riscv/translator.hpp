@@ -1,0 +1,39 @@
+// Turns hot blocks into host code. Integer arithmetic, jumps, and loads and stores that hit the
+// page table run natively. All else calls the interpreter, so both give the same state and counts.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "fusemax/models/riscv/block_cache.hpp"
+#include "fusemax/models/riscv/page_table.hpp"
+
+namespace fusemax::riscv {
+
+// The parts of a hart that translated code works on. The pointers lead into one object.
+struct TranslationContext {
+  Hart* hart;
+  uint64_t* x;
+  uint64_t* pc;
+  int64_t* steps_left;
+  PageTable* pages;
+  BlockCache* blocks;
+  // Runs one instruction, and returns whether the rest of its block may follow.
+  Semantics interpret;
+};
+
+class Translator {
+ public:
+  virtual ~Translator() = default;
+
+  // Returns false if there is no room until clear().
+  virtual bool translate(Block& block) = 0;
+  // Runs from block to block, until one is not translated or needs more steps than are left.
+  virtual void run(const Block& block) = 0;
+  virtual void clear() = 0;
+};
+
+// Null on a host with no translator, or one that refuses executable memory.
+std::unique_ptr<Translator> make_translator(const TranslationContext& context);
+
+}  // namespace fusemax::riscv
