@@ -5,7 +5,9 @@ project(fusemax
   LANGUAGES C CXX)
 
 option(FUSEMAX_BUILD_TESTS "Build the tests" OFF)
+option(FUSEMAX_BUILD_BENCHMARKS "Build the benchmarks' programs" OFF)
 option(FUSEMAX_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
+option(FUSEMAX_UNITY_BUILD "Compile each component as one file, which is several times faster" ON)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -15,6 +17,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(GNUInstallDirs)
 include(cmake/dependencies.cmake)
 include(cmake/components.cmake)
+include(cmake/instrumentation.cmake)
 
 add_subdirectory(drivers)
 fusemax_add_components(models)

@@ -3,6 +3,12 @@
 function(fusemax_compile_options target)
   set_target_properties(${target} PROPERTIES C_EXTENSIONS OFF CXX_EXTENSIONS OFF
                         COMPILE_WARNING_AS_ERROR ${FUSEMAX_WARNINGS_AS_ERRORS})
+  # Most of a C++ file's time goes to its headers. C compiles fast as it is.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${FUSEMAX_UNITY_BUILD}
+                        UNITY_BUILD_BATCH_SIZE 0)
+  get_target_property(c_sources ${target} SOURCES)
+  list(FILTER c_sources INCLUDE REGEX "\\.c$")
+  set_source_files_properties(${c_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   # Contraction would make values depend on the compiler and the host.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off
                          $<$<COMPILE_LANGUAGE:CXX>:-Wno-missing-field-initializers>)

@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# Usage: scripts/lint.sh [format|shell|python|tidy]...
+# Runs clang-format, shellcheck, ruff with mypy, and clang-tidy; or only those that are named.
+set -euo pipefail
+source "$(dirname "$(readlink -f "$0")")/common.sh"
+
+# each_file PATTERN COMMAND... runs the command on the tree's files that match.
+each_file() {
+  git ls-files -z --cached --others --exclude-standard | grep -zE "$1" | xargs -0 "${@:2}"
+}
+
+lint_format() { each_file '\.(c|h|cpp|hpp)$' clang-format-19 --dry-run --Werror; }
+
+lint_shell() { each_file '\.sh$|^\.ci/run$' shellcheck --external-sources --source-path=scripts; }
+
+lint_python() {
+  need_python lint
+  "$venv/bin/ruff" check -q .
+  "$venv/bin/ruff" format -q --diff .
+  # Tests need no annotations. PyTorch's own would take minutes to read.
+  each_file '^(scripts|examples|tests/benchmarks|tests/fuzz)/.*\.py$' \
+    "$venv/bin/mypy" --strict --no-site-packages --ignore-missing-imports
+}
+
+lint_tidy() {
+  need_packages build test benchmark
+  local folder=$build_dir-tidy
+  configure "$folder" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
+  git ls-files --cached --others --exclude-standard '*.c' '*.cpp' |
+    python3 scripts/tidy.py --jobs "$(job_count)" "$folder"
+}
+
+(($#)) || set -- format shell python tidy
+for check in "$@"; do declare -F "lint_$check" >/dev/null || usage "$check"; done
+need_packages lint python
+cd "$root"
+for check in "$@"; do
+  say "Lint: $check"
+  "lint_$check"
+done
