@@ -2,14 +2,14 @@
 // cycle, and a device access adds the device's latency.
 #pragma once
 
-#include <tlm_utils/tlm_quantumkeeper.h>
-
 #include <chrono>
 #include <cstdint>
 #include <functional>
 #include <limits>
 #include <optional>
 #include <systemc>
+// This needs <systemc> before it.
+#include <tlm_utils/tlm_quantumkeeper.h>
 
 #include "fusemax/models/common/clock.hpp"
 #include "fusemax/models/common/memory_port.hpp"
