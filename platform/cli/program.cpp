@@ -26,7 +26,10 @@ struct CommandEntry {
 };
 
 constexpr CommandEntry command_table[] = {
+    {"attention", attention_command, "Run attention on tensors from files, or on random data"},
+    {"encoder", encoder_command, "Run a Hugging Face encoder, or encoder layers on random data"},
     {"compare", compare_command, "Show what changed between two results"},
+    {"disasm", disasm_command, "Print a command stream as text"},
     {"config", config_command, "Print the effective configuration as TOML"},
 };
 

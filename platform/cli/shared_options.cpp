@@ -1,5 +1,6 @@
 #include "fusemax/platform/cli/shared_options.hpp"
 
+#include "fusemax/models/common/log.hpp"
 #include "fusemax/platform/config/toml_file.hpp"
 #include "fusemax/platform/support/names.hpp"
 #include "fusemax/platform/support/quantity.hpp"
@@ -28,7 +29,13 @@ void add_simulation_options(CommandLine& line, RunSettings& settings) {
   line.option("--simd", "TARGET", "Force the kernels' target: portable, avx2 or avx512",
               settings.simd);
   line.flag("--strict", "Make warnings about the software errors", settings.strict);
-  line.option("--inject", "FAULT", "Inject a hardware fault", settings.injections);
+  line.option("--inject", "FAULT", "Inject a hardware fault: " + std::string(kInjectionForms),
+              settings.injections);
+  line.option("--log-level", "LEVEL", "debug, info, warning (default), error or off",
+              [](const std::string& text) {
+                const Names levels{"debug", "info", "warning", "error", "off"};
+                set_log_level(static_cast<LogLevel>(find_name("--log-level", text, levels)));
+              });
 }
 
 void add_output_options(CommandLine& line, OutputOptions& options) {

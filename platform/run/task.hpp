@@ -2,7 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <filesystem>
+#include <functional>
 #include <string>
+#include <vector>
 
 #include "fmx_stream.h"
 #include "fusemax/platform/formats/tensor.hpp"
@@ -11,7 +14,18 @@
 namespace fusemax {
 
 class JobMemory;
-struct CheckResult;
+
+/// Takes the share of some work that is done, from 0 to 1.
+using Progress = std::function<void(double)>;
+
+struct CheckResult {
+  bool passed() const { return error <= tolerance; }
+
+  double error = 0;
+  double tolerance = 0;
+  std::string measure;  ///< How the error is defined.
+  std::string worst;    ///< Where it is largest.
+};
 
 class Task {
  public:
@@ -32,12 +46,16 @@ class Task {
   virtual Output output() const = 0;
 
   /// Compares the output with a float64 reference on the inputs as the device stores them.
-  virtual CheckResult check(JobMemory& memory) const = 0;
+  virtual CheckResult check(JobMemory& memory, const Progress& progress) const = 0;
   /// The host memory that check() takes.
   virtual std::uint64_t check_bytes() const = 0;
 
   /// The command, the title and the workload.
   virtual RunDescription describe() const = 0;
+
+  std::vector<std::filesystem::path> input_files;
+  /// About inputs that are valid, but may not be what the user meant.
+  std::vector<std::string> warnings;
 };
 
 }  // namespace fusemax

@@ -93,4 +93,22 @@ const char* dtype_name(fmx_dtype_t dtype) {
   return names.at(dtype);
 }
 
+void add_mapping_facts(fmx_dtype_t dtype, const fmx_mapping_options_t& options, Facts& facts) {
+  facts.push_back({"mapping", std::string(fmx_mapping_name(options.mapping))});
+  facts.push_back({"dtype", std::string(dtype_name(dtype))});
+  if (options.binding != FMX_BINDING_AUTO) {
+    facts.push_back({"binding", std::string(options.binding == FMX_BINDING_2D ? "2d" : "1d")});
+  }
+  const auto add_if_set = [&](const char* name, auto value) {
+    if (value) facts.push_back({name, value});
+  };
+  add_if_set("tile_keys", std::uint64_t{options.tile_keys});
+  add_if_set("tile_queries", std::uint64_t{options.tile_queries});
+  add_if_set("block_queries", options.block_queries);
+  add_if_set("buffer_depth", std::uint64_t{options.buffer_depth});
+  add_if_set("tile_slots", std::uint64_t{options.tile_slots});
+  add_if_set("defer_division", options.defer_division);
+  add_if_set("fp32_scores", options.fp32_scores);
+}
+
 }  // namespace fusemax

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "fmx_attention.h"
+#include "fusemax/platform/results/run_result.hpp"
 
 namespace fusemax {
 
@@ -30,5 +31,8 @@ std::span<const TaskOption> task_option_table();
 bool set_task_option(TaskOptions& options, std::string_view name, std::string_view value);
 
 const char* dtype_name(fmx_dtype_t dtype);
+
+/// The mapping and the dtype, and each other option that is not left to the driver.
+void add_mapping_facts(fmx_dtype_t dtype, const fmx_mapping_options_t& options, Facts& facts);
 
 }  // namespace fusemax

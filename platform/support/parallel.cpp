@@ -1,7 +1,5 @@
 #include "fusemax/platform/support/parallel.hpp"
 
-#include <sched.h>
-
 #include <algorithm>
 #include <atomic>
 #include <exception>
@@ -10,15 +8,10 @@
 #include <thread>
 #include <vector>
 
+#include "fusemax/models/kernels/cores.hpp"
 #include "fusemax/platform/support/interrupt.hpp"
 
 namespace fusemax {
-
-unsigned available_cores() {
-  cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof cores, &cores) == 0) return CPU_COUNT(&cores);
-  return std::max(1U, std::thread::hardware_concurrency());
-}
 
 void parallel_for(std::size_t count, unsigned threads,
                   const std::function<void(std::size_t)>& work) {
@@ -39,7 +32,7 @@ void parallel_for(std::size_t count, unsigned threads,
       }
     }
   };
-  const std::size_t wanted = std::min<std::size_t>(count, threads ? threads : available_cores());
+  const std::size_t wanted = std::min<std::size_t>(count, threads ? threads : usable_cores());
   std::vector<std::thread> workers;
   try {
     while (workers.size() + 1 < wanted) workers.emplace_back(take_work);

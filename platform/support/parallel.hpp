@@ -6,9 +6,6 @@
 
 namespace fusemax {
 
-/// The cores that this process may use.
-unsigned available_cores();
-
 /// Calls `work(i)` for each i below `count`, on up to `threads` threads (0: every core). It stops
 /// at Ctrl-C or an exception, and rethrows that of the lowest i, so messages do not depend on luck.
 void parallel_for(std::size_t count, unsigned threads,

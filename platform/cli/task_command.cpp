@@ -1,0 +1,193 @@
+#include "fusemax/platform/cli/task_command.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <list>
+
+#include "fmx_encoder.h"
+#include "fusemax/platform/cli/commands.hpp"
+#include "fusemax/platform/cli/progress_line.hpp"
+#include "fusemax/platform/outputs/run_outputs.hpp"
+#include "fusemax/platform/results/summary.hpp"
+#include "fusemax/platform/run/run.hpp"
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/output_file.hpp"
+#include "fusemax/platform/support/quantity.hpp"
+#include "fusemax/platform/support/text.hpp"
+
+namespace fusemax {
+namespace {
+
+void refuse_contradictions(const TaskCommandOptions& options) {
+  const char* needs_values = !options.out.empty()            ? "--out"
+                             : options.check                 ? "--check"
+                             : !options.dump_weights.empty() ? "--dump-weights"
+                                                             : nullptr;
+  if (options.settings.timing_only && needs_values != nullptr) {
+    throw InputError(fmt::format("{} needs values, and --timing-only computes none", needs_values));
+  }
+  if (options.tolerance && !options.check) throw InputError("--tolerance needs --check");
+  for (const char* suffix : {".npz", ".safetensors", ".pt", ".csv"}) {
+    if (!to_lower(options.out).ends_with(suffix)) continue;
+    throw InputError(
+        fmt::format("--out writes a .npy array, but {} ends in {}", options.out, suffix));
+  }
+}
+
+/// The files that hold the task's data, as opposed to those about the run.
+class DataFiles {
+ public:
+  explicit DataFiles(std::vector<std::filesystem::path> inputs) : paths_(std::move(inputs)) {}
+
+  /// Null if `path` is empty.
+  OutputFile* open(const char* option, const std::string& path) {
+    if (path.empty()) return nullptr;
+    for (const std::filesystem::path& other : paths_) {
+      if (!same_destination(path, other)) continue;
+      throw InputError(fmt::format("{} {} would overwrite {}, which this run also uses", option,
+                                   path, other.string()));
+    }
+    OutputFile& file = files_.emplace_back(path);
+    paths_.emplace_back(path);
+    if (file.is_standard_output() && isatty(STDOUT_FILENO) != 0) {
+      throw InputError(fmt::format("{} is binary, and standard output is a terminal", option));
+    }
+    uses_standard_output |= file.is_standard_output();
+    return &file;
+  }
+
+  void each(void (OutputFile::*action)()) {
+    for (OutputFile& file : files_) (file.*action)();
+  }
+  const std::vector<std::filesystem::path>& paths() const { return paths_; }
+
+  bool uses_standard_output = false;
+
+ private:
+  std::vector<std::filesystem::path> paths_;
+  std::list<OutputFile> files_;
+};
+
+Facts check_facts(const CheckResult& check) {
+  return {{"passed", check.passed()},
+          {"error", check.error},
+          {"tolerance", check.tolerance},
+          {"measure", check.measure},
+          {"worst", check.worst}};
+}
+
+std::string check_report(const CheckResult& check) {
+  return fmt::format(
+      "check {}: the error against float64 is {:.3g}, and the limit {:.3g}\n  ({})\n",
+      check.passed() ? "passed" : "FAILED", check.error, check.tolerance, check.measure);
+}
+
+void print_warnings(const std::vector<std::string>& warnings, bool strict) {
+  for (const std::string& warning : warnings) {
+    if (strict) throw InputError(warning + " (an error under --strict)");
+    fmt::print(stderr, "fusemax-vp: warning: {}\n", warning);
+  }
+}
+
+}  // namespace
+
+void add_count_option(CommandLine& line, const std::string& name, const std::string& help,
+                      std::uint64_t& target, std::uint64_t max) {
+  line.option(name, "N", help, [name, &target, max](const std::string& text) {
+    target = parse_count(text, name, 1, max);
+  });
+}
+
+void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options) {
+  line.group("Mapping");
+  for (const TaskOption& option : task_option_table()) {
+    const std::string name = fmt::format("--{}", option.name);
+    const auto take = [name, &option, &task](const std::string& text) {
+      option.set(task, text, name);
+    };
+    if (option.value_name.empty()) {
+      line.option_or_flag(name, "BOOL", "true", std::string(option.help), take);
+    } else {
+      line.option(name, std::string(option.value_name), std::string(option.help), take);
+    }
+  }
+  add_config_options(line, options.config);
+  add_simulation_options(line, options.settings);
+  line.option("--watchdog", "CYCLES", "A longer job ends with a device fault",
+              [&options](const std::string& text) {
+                options.settings.watchdog_cycles = parse_count(text, "--watchdog", 1, UINT64_MAX);
+              });
+  add_output_options(line, options.outputs);
+  line.option("--out", "FILE.npy", "The output, always as float32", options.out);
+  line.flag("--check", "Compare with an independent float64 reference", options.check);
+  line.option("--tolerance", "X", "The error that --check allows; by default it follows --dtype",
+              [&options](const std::string& text) {
+                options.tolerance = parse_real(text, "--tolerance");
+                if (*options.tolerance < 0) throw InputError("--tolerance cannot be negative");
+              });
+  line.option("--dump-stream", "FILE", "The command stream, for disasm", options.dump_stream);
+  line.flag("--quiet", "Print neither progress nor the summary", options.quiet);
+  line.footer(format_counter_help());
+}
+
+void run_task_command(const Task& task, const TaskCommandOptions& options) {
+  refuse_contradictions(options);
+  const Config config = options.config.load();
+  print_warnings(task.warnings, options.settings.strict);
+  std::vector<std::filesystem::path> inputs = task.input_files;
+  if (options.config.name == config.name && options.config.name.find('.') != std::string::npos) {
+    inputs.emplace_back(config.name);
+  }
+  DataFiles files(inputs);
+  OutputFile* const out = files.open("--out", options.out);
+  OutputFile* const stream = files.open("--dump-stream", options.dump_stream);
+  OutputFile* const weights = files.open("--dump-weights", options.dump_weights);
+  RunOutputs outputs(options.outputs, design_of(config), files.paths());
+
+  ProgressLine progress(!options.quiet);
+  Run run(config, options.settings, task, &outputs.observer(), outputs.register_observer());
+  if (options.check) run.reserve_for_check();
+  run.on_progress([&](double share) { progress.show("simulating", share); });
+  RunDescription description = task.describe();
+  description.simulator = simulator_facts(run.platform());
+  std::optional<CheckResult> check;
+  try {
+    run.execute();
+    if (options.check) {
+      check = task.check(run.memory(), [&](double share) { progress.show("checking", share); });
+      check->tolerance = options.tolerance.value_or(check->tolerance);
+      description.check = check_facts(*check);
+    }
+  } catch (const InputError&) {
+    throw;
+  } catch (const std::runtime_error&) {
+    // After a fault or Ctrl-C, the stream and the traces show what happened.
+    outputs.finish(description);
+    if (stream != nullptr && !run.stream().empty()) {
+      stream->write(run.stream());
+      stream->commit();
+    }
+    throw;
+  }
+  progress.clear();
+
+  if (out != nullptr) run.write_output(*out);
+  if (stream != nullptr) stream->write(run.stream());
+  if (weights != nullptr) run.write_region(FMX_ENCODER_REGION_WEIGHTS, *weights);
+  files.each(&OutputFile::flush);
+  const RunResult result = outputs.finish(description);
+  files.each(&OutputFile::commit);
+
+  const std::string text =
+      (options.quiet ? "" : format_summary(result)) + (check ? check_report(*check) : "");
+  if (files.uses_standard_output || outputs.uses_standard_output()) {
+    fmt::print(stderr, "{}", text);
+  } else {
+    print_output(text);
+  }
+  if (check && !check->passed()) throw RunError("the check failed; worst: " + check->worst);
+}
+
+}  // namespace fusemax

@@ -1,0 +1,38 @@
+// What `attention` and `encoder` have in common: their shared options, and the run itself.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "fusemax/platform/cli/shared_options.hpp"
+#include "fusemax/platform/run/task.hpp"
+#include "fusemax/platform/run/task_options.hpp"
+
+namespace fusemax {
+
+struct TaskCommandOptions {
+  ConfigOptions config;
+  RunSettings settings;
+  OutputOptions outputs;
+  std::string out;
+  std::string dump_stream;
+  std::string dump_weights;
+  bool check = false;
+  std::optional<double> tolerance;
+  bool quiet = false;
+};
+
+/// An option that takes a count from 1 to `max`, such as 4K.
+void add_count_option(CommandLine& line, const std::string& name, const std::string& help,
+                      std::uint64_t& target, std::uint64_t max);
+
+/// The limit on tokens and on the batch.
+inline constexpr std::uint64_t max_length = std::uint64_t{1} << 32;
+
+void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options);
+
+/// Runs the task, writes the files and prints the summary.
+void run_task_command(const Task& task, const TaskCommandOptions& options);
+
+}  // namespace fusemax

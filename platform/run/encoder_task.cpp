@@ -1,0 +1,257 @@
+#include "fusemax/platform/run/encoder_task.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "fusemax/platform/checkpoint/checkpoint.hpp"
+#include "fusemax/platform/config/workload.hpp"
+#include "fusemax/platform/reference/comparison.hpp"
+#include "fusemax/platform/reference/encoder.hpp"
+#include "fusemax/platform/run/job_memory.hpp"
+#include "fusemax/platform/run/token_inputs.hpp"
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/quantity.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr fmx_location_t encoder_output_at{FMX_ENCODER_REGION_OUT, 0};
+
+/// What a workload and a checkpoint have in common.
+class EncoderTask : public Task {
+ public:
+  void build(fmx_stream_t& stream) const override { fmx_build_encoder(&stream, &encoder_); }
+
+  bool writes(std::uint32_t region) const override { return region >= FMX_ENCODER_REGION_OUT; }
+
+  Output output() const override {
+    Shape shape = token_shape_;
+    shape.push_back(encoder_.width);
+    return {encoder_output_at, encoder_.dtype, shape};
+  }
+
+  std::uint64_t check_bytes() const override {
+    const std::uint64_t widths = encoder_.width + encoder_.heads * encoder_.head_size;
+    return sizeof(double) * (encoder_.tokens + 2 * encoder_.width) *
+           (4 * widths + 2 * encoder_.ffn_width);
+  }
+
+  RunDescription describe() const override {
+    RunDescription description{
+        .command = "encoder",
+        .title = fmt::format(
+            "{}, {} layer{}, batch {}, {} tokens, {}, {}", name_, encoder_.layers,
+            encoder_.layers == 1 ? "" : "s", encoder_.batch, format_exact_count(encoder_.tokens),
+            fmx_mapping_name(encoder_.options.mapping), dtype_name(encoder_.dtype)),
+        .workload = {{"name", name_},
+                     {"batch", encoder_.batch},
+                     {"tokens", encoder_.tokens},
+                     {"layers", encoder_.layers},
+                     {"width", encoder_.width},
+                     {"heads", encoder_.heads},
+                     {"head_size", encoder_.head_size},
+                     {"ffn_width", encoder_.ffn_width}}};
+    add_mapping_facts(encoder_.dtype, encoder_.options, description.workload);
+    return description;
+  }
+
+  /// A sentence at a time, and from what lies in device memory.
+  CheckResult check(JobMemory& memory, const Progress& progress) const override {
+    CheckResult result{.tolerance = tolerance(),
+                       .measure = "largest RMS error of a token / the RMS of its reference",
+                       .worst = "every value is exact"};
+    for (std::uint64_t entry = 0; entry < encoder_.batch; ++entry) {
+      progress(static_cast<double>(entry) / static_cast<double>(encoder_.batch));
+      const std::vector<double> expected = reference_for(memory, entry);
+      for (std::uint64_t token = 0; token < encoder_.tokens; ++token) {
+        const std::uint64_t row = entry * encoder_.tokens + token;
+        const std::uint64_t width = encoder_.width;
+        const double error =
+            reference::compare(memory.load(encoder_output_at, encoder_.dtype, row * width, width),
+                               std::span(expected).subspan(token * width, width))
+                .relative_rms_error();
+        if (error <= result.error) continue;
+        result.error = error;
+        result.worst = "token " + format_index(token_shape_, row);
+      }
+    }
+    return result;
+  }
+
+ protected:
+  void set_run(const TaskOptions& options, const Shape& token_shape) {
+    token_shape_ = token_shape;
+    encoder_.batch = token_shape.size() == 2 ? token_shape.front() : 1;
+    encoder_.tokens = token_shape.back();
+    encoder_.dtype = options.dtype.value_or(encoder_.dtype);
+    encoder_.options = options.mapping;
+    seed_ = options.seed;
+    count_elements(EncoderTask::output().shape, "the hidden state");
+  }
+
+  /// Calls visit(weight, layer, placement) for each weight that this encoder has.
+  template <typename Visit>
+  void for_each_weight(Visit visit) const {
+    for (std::uint64_t layer = 0; layer < encoder_.layers; ++layer) {
+      for (int id = layer == 0 ? 0 : FMX_WEIGHT_FIRST_OF_LAYER; id < FMX_WEIGHT_COUNT; ++id) {
+        const auto weight = static_cast<fmx_weight_t>(id);
+        const fmx_placement_t place = fmx_encoder_weight(&encoder_, weight, layer);
+        if (place.size_bytes != 0) visit(weight, layer, place);
+      }
+    }
+  }
+
+  fmx_encoder_t encoder_{};
+  std::string name_;
+  Shape token_shape_;
+  std::uint64_t seed_ = 0;
+
+ private:
+  template <typename T>
+  std::vector<T> load_input(JobMemory& memory, fmx_input_t input, std::uint64_t entry) const {
+    const fmx_placement_t place = fmx_encoder_input(&encoder_, input);
+    if (place.size_bytes == 0) return {};
+    std::vector<T> values(encoder_.tokens);
+    memory.read(advanced(place.at, entry * values.size() * sizeof(T)),
+                std::as_writable_bytes(std::span(values)));
+    return values;
+  }
+
+  std::vector<double> reference_for(JobMemory& memory, std::uint64_t entry) const {
+    const fmx_placement_t hidden = fmx_encoder_input(&encoder_, FMX_INPUT_HIDDEN);
+    const std::uint64_t count = hidden.size_bytes != 0 ? encoder_.tokens * encoder_.width : 0;
+    fmx_encoder_t sentence = encoder_;
+    sentence.batch = 1;
+    return reference::encoder(
+        sentence,
+        [&](fmx_weight_t weight, std::uint64_t layer, std::uint64_t first, std::span<float> out) {
+          const fmx_placement_t place = fmx_encoder_weight(&encoder_, weight, layer);
+          memory.load(place.at, place.dtype, first, out);
+        },
+        {.hidden = memory.load(hidden.at, encoder_.dtype, entry * count, count),
+         .token_ids = load_input<std::int32_t>(memory, FMX_INPUT_TOKEN_IDS, entry),
+         .position_ids = load_input<std::int32_t>(memory, FMX_INPUT_POSITION_IDS, entry),
+         .type_ids = load_input<std::int32_t>(memory, FMX_INPUT_TYPE_IDS, entry),
+         .mask = load_input<std::uint8_t>(memory, FMX_INPUT_MASK, entry)},
+        memory.threads());
+  }
+
+  /// Rounding errors of the layers add up like a random walk.
+  double tolerance() const {
+    const double per_layer = encoder_.dtype == FMX_DTYPE_FP16   ? reference::fp16_tolerance
+                             : encoder_.dtype == FMX_DTYPE_BF16 ? reference::bf16_tolerance
+                                                                : reference::fp32_tolerance;
+    return 4 * per_layer * std::sqrt(static_cast<double>(encoder_.layers));
+  }
+};
+
+class WorkloadTask : public EncoderTask {
+ public:
+  explicit WorkloadTask(const EncoderRequest& request) {
+    const Workload workload = load_workload(request.workload);
+    if (request.tokens == 0) throw InputError("--workload needs --seq, such as --seq 4K");
+    name_ = workload.name;
+    fmx_encoder_init(&encoder_, 1, 1, std::max<std::uint64_t>(request.layers, 1), workload.width,
+                     workload.heads, workload.ffn_width);
+    encoder_.head_size = workload.head_size;
+    encoder_.attention_scale =
+        static_cast<float>(1 / std::sqrt(static_cast<double>(workload.head_size)));
+    encoder_.activation = FMX_ACTIVATION_RELU;
+    set_run(request.options, {std::max<std::uint64_t>(request.batch, 1), request.tokens});
+  }
+
+  void place_inputs(JobMemory& memory) const override {
+    for_each_weight([&](fmx_weight_t weight, std::uint64_t layer, const fmx_placement_t& place) {
+      const std::string_view name = fmx_weight_name(weight);
+      const float deviation =
+          name.ends_with(".weight") ? 1 / std::sqrt(static_cast<float>(place.cols)) : 0.1F;
+      memory.store(place.at, place.dtype,
+                   random_source(fmt::format("{} {}", name, layer), {place.rows, place.cols}, seed_,
+                                 name.ends_with(".gain") ? 1 : 0, deviation));
+    });
+    const fmx_placement_t hidden = fmx_encoder_input(&encoder_, FMX_INPUT_HIDDEN);
+    memory.store(hidden.at, hidden.dtype, random_source("hidden", output().shape, seed_));
+  }
+};
+
+class CheckpointTask : public EncoderTask {
+ public:
+  explicit CheckpointTask(const EncoderRequest& request) : checkpoint_(request.model) {
+    const Architecture& model = checkpoint_.architecture();
+    name_ = request.model;
+    input_files = checkpoint_.files();
+    encoder_ = model.encoder;
+    if (request.layers > encoder_.layers) {
+      throw InputError(
+          fmt::format("--layers: found {}, but the model has {}", request.layers, encoder_.layers));
+    }
+    if (request.layers != 0) encoder_.layers = request.layers;
+    if (request.tokens != 0) {
+      require_positions(request.tokens, model, "--seq");
+      set_run(request.options, {std::max<std::uint64_t>(request.batch, 1), request.tokens});
+    } else {
+      tokens_ = read_token_inputs(request, model, *this);
+      set_run(request.options, tokens_->shape);
+      encoder_.masked = !tokens_->mask.empty();
+      if (model.types_in_token_table && !tokens_->type_ids.empty()) {
+        encoder_.token_types = std::ranges::max(tokens_->type_ids) + 1;
+      }
+    }
+    encoder_.zero_padding = encoder_.zero_padding && encoder_.masked;
+    // A broken checkpoint is refused before any work, and in a timing-only run too.
+    for_each_weight([&](fmx_weight_t weight, std::uint64_t layer, const fmx_placement_t&) {
+      checkpoint_.weight(weight, layer);
+    });
+  }
+
+  void place_inputs(JobMemory& memory) const override {
+    for_each_weight([&](fmx_weight_t weight, std::uint64_t layer, const fmx_placement_t& place) {
+      FloatSource source = source_of(checkpoint_.weight(weight, layer));
+      source.shape.front() = source.shape.size() == 2 ? place.rows : place.cols;  // XLM's types
+      memory.store(place.at, place.dtype, source);
+    });
+    const TokenInputs tokens =
+        tokens_ ? *tokens_ : random_token_inputs(token_shape_, checkpoint_.architecture(), seed_);
+    std::vector<std::int32_t> bucket_ids(encoder_.relative_buckets != 0 ? 2 * encoder_.tokens - 1
+                                                                        : 0);
+    if (!bucket_ids.empty()) fmx_encoder_bucket_ids(&encoder_, bucket_ids.data());
+    const auto place = [&](fmx_input_t input, const auto& values) {
+      if (values.empty()) return;
+      memory.write(fmx_encoder_input(&encoder_, input).at, std::as_bytes(std::span(values)));
+    };
+    place(FMX_INPUT_TOKEN_IDS, tokens.token_ids);
+    place(FMX_INPUT_POSITION_IDS, tokens.position_ids);
+    place(FMX_INPUT_TYPE_IDS, tokens.type_ids);
+    place(FMX_INPUT_MASK, tokens.mask);
+    place(FMX_INPUT_BUCKET_IDS, bucket_ids);
+  }
+
+ private:
+  Checkpoint checkpoint_;
+  std::optional<TokenInputs> tokens_;  ///< Random ones are made only if values are needed.
+};
+
+}  // namespace
+
+std::unique_ptr<Task> make_encoder_task(const EncoderRequest& request) {
+  const bool has_files = !(request.input_ids + request.attention_mask + request.token_type_ids +
+                           request.position_ids + request.inputs)
+                              .empty();
+  if (request.model.empty() == request.workload.empty()) {
+    throw InputError("encoder needs either --model DIR or --workload NAME");
+  }
+  if (has_files && (!request.workload.empty() || request.tokens != 0 || request.batch != 0)) {
+    throw InputError(
+        "token ids from files need --model and have their own sizes, so they cannot be combined "
+        "with --workload, --seq or --batch");
+  }
+  if (!request.workload.empty()) return std::make_unique<WorkloadTask>(request);
+  if (!has_files && request.tokens == 0) {
+    throw InputError("--model needs --input-ids or --inputs, or --seq for random ids");
+  }
+  return std::make_unique<CheckpointTask>(request);
+}
+
+}  // namespace fusemax

@@ -1,0 +1,64 @@
+// Runs one Task on the platform, through the driver, as any other program would.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "fmx_queue.h"
+#include "fusemax/platform/run/job_memory.hpp"
+#include "fusemax/platform/run/run_settings.hpp"
+#include "fusemax/platform/run/task.hpp"
+#include "fusemax/platform/support/output_file.hpp"
+#include "fusemax/platform/system/native_host.hpp"
+
+namespace fusemax {
+
+/// It holds a Platform, so a process can make only one.
+class Run {
+ public:
+  /// `task` and `observer` must outlive it.
+  Run(const Config& config, const RunSettings& settings, const Task& task,
+      DeviceObserver* observer = nullptr, RegisterObserver register_observer = {});
+  ~Run();
+
+  void on_progress(Progress progress) { progress_ = std::move(progress); }
+  /// Counts the memory of Task::check() when execute() asks whether the run fits this machine.
+  void reserve_for_check() { extra_host_bytes_ = task_.check_bytes(); }
+
+  /// Builds the stream, places the inputs, and waits for the job. What cannot run is an InputError.
+  /// A device fault is a RunError, and so is an overflow that spoils the output.
+  void execute();
+
+  const Platform& platform() const { return platform_; }
+  /// Empty until execute() has built it.
+  std::span<const std::byte> stream() const { return stream_; }
+
+  // These need a run with values.
+  JobMemory& memory() { return *memory_; }
+  /// As a float32 .npy array.
+  void write_output(OutputFile& file);
+  void write_region(std::uint32_t region, OutputFile& file);
+
+ private:
+  void build_stream();
+  void allocate_regions();
+  void require_room() const;
+  void run_job();
+  void report_overflow();
+  void for_each_output_piece(const std::function<void(std::span<const float>)>& take);
+
+  const Task& task_;
+  Progress progress_;
+  Platform platform_;
+  NativeHost host_;
+  fmx_device_t device_{};
+  fmx_job_t job_{};
+  std::unique_ptr<JobMemory> memory_;
+  std::vector<std::byte> stream_;
+  std::uint64_t extra_host_bytes_ = 0;
+};
+
+}  // namespace fusemax
