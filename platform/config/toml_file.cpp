@@ -104,6 +104,7 @@ const std::string& Setting::value() const {
 
 std::vector<Setting> parse_toml(std::string_view bytes, std::string_view name) {
   const std::string text = decode_text(bytes, name) + "\n";
+  if (trim(text).empty()) throw InputError(fmt::format("{} is empty; expected TOML", name));
   // toml++ recurses once for each dot of a key, without a limit.
   constexpr std::ptrdiff_t max_dots = 10'000;
   if (std::ranges::count(text, '.') > max_dots) {

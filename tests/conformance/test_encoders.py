@@ -140,7 +140,9 @@ def test_token_types_and_positions_with_no_mask(encode, tmp_path, name):
 @pytest.mark.parametrize("dtype", TORCH_TYPES)
 def test_shards_in_any_type(encode, tmp_path, dtype):
     folder = tmp_path / "modèle à part"
-    inputs = padded_batch(save_small_model("xlm-r", folder, TORCH_TYPES[dtype], max_shard_size="20KB"))
+    inputs = padded_batch(
+        save_small_model("xlm-r", folder, TORCH_TYPES[dtype], max_shard_size="20KB")
+    )
     assert len(list(folder.glob("*.safetensors"))) > 2
     assert_fp32_matches(encode(folder, inputs, "--dtype", "fp32"), pytorch(folder, inputs), folder)
 

@@ -129,7 +129,11 @@ def test_pickles_are_named(refusal, tensors):
         ("--q", np.zeros((2, 3, 0, 4)), "is empty"),
         ("--q", np.zeros(4), "2 to 4 axes"),
         ("--q", np.zeros((2, 3, 5, 4), "i4"), "is int32"),
-        ("--v", np.full((2, 3, 5, 4), 7e4), "70000 at [0, 0, 0, 0] overflows fp16; use --dtype bf16"),
+        (
+            "--v",
+            np.full((2, 3, 5, 4), 7e4),
+            "70000 at [0, 0, 0, 0] overflows fp16; use --dtype bf16",
+        ),
         ("--v", np.full((2, 3, 5, 4), 1e99), "overflows even --dtype fp32"),
         ("--mask", np.ones((2, 5), bool), "mask[:, None, None, :]"),
         ("--mask", np.full(5, 2), "holds 2 at [0]"),

@@ -76,7 +76,7 @@ TEST_F(ConfigFile, ExtendsPresetsAndFilesBesideIt) {
   EXPECT_EQ(hardware.array2d.rows, 16U);
   EXPECT_EQ(hardware.array2d.cols, 64U);
   EXPECT_TRUE(hardware.array1d.exp_unit);
-  EXPECT_TRUE(load("").energy == load_config().energy);
+  EXPECT_TRUE(load("# nothing").energy == load_config().energy);
 }
 
 TEST_F(ConfigFile, AnyEncodingGivesTheSameResult) {
@@ -94,6 +94,7 @@ TEST_F(ConfigFile, MistakesGetTheirLine) {
   EXPECT_REFUSED(load("[buffer]\nsize = 16MiB"), "needs quotes");
   EXPECT_REFUSED(load("array2d.rows = [1, 2]"), "holds a list");
   EXPECT_REFUSED(load("array2d.rows = 2020-01-01"), "a date");
+  EXPECT_REFUSED(load(""), "is empty");
   EXPECT_REFUSED(load("array2d.rows = 1.5"), "whole number");
   EXPECT_REFUSED(load("[array2d]\nrows = 1\nRows = 2"), "already set");
   EXPECT_REFUSED(load("extend = 'flat'"), "did you mean 'extends'?");
