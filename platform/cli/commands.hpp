@@ -12,6 +12,7 @@ int attention_command(CommandLine& line);
 int encoder_command(CommandLine& line);
 int disasm_command(CommandLine& line);
 int config_command(CommandLine& line);
+int sweep_command(CommandLine& line);
 int compare_command(CommandLine& line);
 
 }  // namespace fusemax

@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_config fusemax_results fusemax_run PRIVATE fusemax_kernels fusemax_report)

@@ -1,0 +1,23 @@
+// Runs work in forked processes, because SystemC elaborates only once in each.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <string>
+
+namespace fusemax {
+
+struct ChildResult {
+  bool succeeded = false;
+  /// What the work returned; or its exception's message, or how the process died.
+  std::string text;
+};
+
+/// Calls `work(i)` for each i below `count`, each in a new process and up to `jobs` at once, and
+/// `done` in this process as each ends. After Ctrl-C it kills the running ones and returns. The
+/// caller must have one thread.
+void run_in_children(std::size_t count, unsigned jobs,
+                     const std::function<std::string(std::size_t)>& work,
+                     const std::function<void(std::size_t, const ChildResult&)>& done);
+
+}  // namespace fusemax

@@ -1,0 +1,142 @@
+#include "fusemax/platform/sweep/plan.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/quantity.hpp"
+#include "fusemax/platform/support/text.hpp"
+#include "fusemax/platform/sweep/sweep_file.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::size_t kMostSweepPoints = 100'000;
+
+class PointBuilder {
+ public:
+  explicit PointBuilder(const TomlFile& file) : folder_(file.path.parent_path()) {}
+
+  /// `index` counts through the settings' combinations, the last setting fastest.
+  SweepPoint build(const std::vector<Setting>& settings, std::size_t index, std::size_t count) {
+    SweepPoint point;
+    for (const Setting& setting : settings) {
+      count /= setting.values.size();
+      const std::string& value = setting.values[index / count % setting.values.size()];
+      point.keys.set(setting.key, value);
+      try {
+        apply(point, setting.key, value);
+      } catch (const InputError& error) {
+        const std::string_view cause = error.what();
+        throw InputError(setting.origin + (cause.starts_with(':') ? "" : ": ") + error.what());
+      }
+    }
+    return point;
+  }
+
+ private:
+  void apply(SweepPoint& point, const std::string& key, const std::string& value) {
+    constexpr std::uint64_t most = std::uint64_t{1} << 40;
+    if (key == "design" || set_task_option(point.options, key, value)) return;
+    if (key == "command") {
+      point.is_encoder = find_name("command", value, {"attention", "encoder"}) == 1;
+    } else if (key == "workload") {
+      point.workload_source = beside_file("workloads", value);
+      if (!workloads_.contains(value)) workloads_[value] = load_workload(point.workload_source);
+      point.workload = workloads_[value];
+    } else if (key == "config") {
+      if (!configs_.contains(value)) configs_[value] = load_config(beside_file("presets", value));
+      point.config = configs_[value];
+    } else if (key == "seq") {
+      point.tokens = parse_count(value, key, 1, most);
+    } else if (key == "batch") {
+      point.batch = parse_count(value, key, 1, most);
+    } else if (key == "layers") {
+      point.layers = parse_count(value, key, 1, most);
+    } else if (key == "array_size") {
+      for (const char* size : {"array2d.rows", "array2d.cols", "array1d.lanes"}) {
+        set_config_value(point.config, size, value, key);
+      }
+    } else if (key == "buffer.size" && same_name(value, "smallest")) {
+      point.searches_buffer = true;
+    } else {
+      set_config_value(point.config, key, value, "");
+    }
+  }
+
+  /// A path in a sweep file starts from that file's folder.
+  std::string beside_file(std::string_view builtin_folder, const std::string& value) const {
+    const auto is_value = [&value](const std::string& name) { return same_name(name, value); };
+    if (std::ranges::any_of(builtin_names(builtin_folder), is_value)) return value;
+    std::error_code error;
+    const bool is_path =
+        value.find_first_of("/.") != std::string::npos || exists(folder_ / value, error);
+    return is_path ? (folder_ / value).string() : value;
+  }
+
+  std::filesystem::path folder_;
+  std::map<std::string, Workload> workloads_;
+  std::map<std::string, Config> configs_;
+};
+
+std::size_t count_combinations(const std::vector<Setting>& settings) {
+  std::size_t count = 1;
+  for (const Setting& setting : settings) {
+    count = std::min(count * setting.values.size(), kMostSweepPoints + 1);
+  }
+  return count;
+}
+
+/// A series is named by its design, and by the keys that vary among that design's points.
+void name_series(std::vector<SweepPoint>& points) {
+  std::map<std::string, std::vector<SweepPoint*>> designs;
+  for (SweepPoint& point : points) designs[point.keys.text("design")].push_back(&point);
+  for (const auto& [design, members] : designs) {
+    std::set<std::string> varying;
+    for (const SweepPoint* point : members) {
+      for (const auto& [key, value] : point->keys.fields()) {
+        if (value != members.front()->keys.text(key)) varying.insert(key);
+      }
+    }
+    for (const char* axis : {"command", "workload", "seq"}) varying.erase(axis);
+    for (SweepPoint* point : members) {
+      point->series = design;
+      for (const auto& [key, value] : point->keys.fields()) {
+        if (!varying.contains(key)) continue;
+        if (!point->series.empty()) point->series += ", ";
+        point->series += key == "config" || key == "mapping" ? value : key + '=' + value;
+      }
+      if (point->series.empty()) point->series = point->keys.text("mapping");
+    }
+  }
+}
+
+}  // namespace
+
+std::string SweepPoint::title() const {
+  return fmt::format("{} {} {}, {}", is_encoder ? "encoder" : "attention", workload.name,
+                     format_exact_count(tokens), series);
+}
+
+SweepPlan load_sweep(const std::string& name_or_path) {
+  const TomlFile file = open_toml("sweeps", "sweep", name_or_path);
+  PointBuilder builder(file);
+  SweepPlan plan{file.name, {}};
+  for (const std::vector<Setting>& settings : read_sweep_designs(file)) {
+    const std::size_t count = count_combinations(settings);
+    if (plan.points.size() + count > kMostSweepPoints) {
+      throw InputError(
+          fmt::format("{} has more than the limit of {} points", file.name, kMostSweepPoints));
+    }
+    for (std::size_t index = 0; index < count; ++index) {
+      plan.points.push_back(builder.build(settings, index, count));
+    }
+  }
+  name_series(plan.points);
+  return plan;
+}
+
+}  // namespace fusemax

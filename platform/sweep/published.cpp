@@ -1,0 +1,132 @@
+#include "fusemax/platform/sweep/published.hpp"
+
+#include <fmt/core.h>
+
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/names.hpp"
+#include "fusemax/platform/support/quantity.hpp"
+#include "fusemax/platform/support/text.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::uint64_t kPublishedBatch = 64;
+constexpr std::uint64_t kParetoTokens = 256 << 10;
+
+struct PublishedDesign {
+  std::string_view table;
+  bool is_flat;
+  fmx_mapping_t mapping;
+};
+
+constexpr std::array<PublishedDesign, 5> kPublishedDesigns{{
+    {"attn-unfused", true, FMX_MAPPING_UNFUSED},
+    {"attn-flat", true, FMX_MAPPING_THREE_PASS},
+    {"attn-cascade", true, FMX_MAPPING_ONE_PASS},
+    {"attn-arch", false, FMX_MAPPING_ONE_PASS_SERIAL},
+    {"attn-binding", false, FMX_MAPPING_ONE_PASS},
+}};
+
+std::string published_row_key(std::string_view table, std::string_view model, std::uint64_t size) {
+  return fmt::format("{} {} {}", table, to_lower(trim(model)), size);
+}
+
+bool is_resized_preset(const HardwareConfig& hardware, HardwareConfig preset) {
+  preset.array2d.rows = preset.array2d.cols = preset.array1d.lanes = hardware.array2d.rows;
+  return hardware == preset;
+}
+
+}  // namespace
+
+PublishedTables::PublishedTables(const std::filesystem::path& folder) {
+  std::error_code error;
+  if (!is_directory(folder, error)) {
+    throw InputError(fmt::format("--against: {} is not a folder", folder.string()));
+  }
+  Names tables{"end2end-flat", "end2end-proposal", "pareto"};
+  for (const PublishedDesign& design : kPublishedDesigns) tables.emplace_back(design.table);
+  for (const std::string& table : tables) {
+    const std::filesystem::path path = folder / (table + ".csv");
+    if (exists(path, error)) read(path, table);
+  }
+  if (rows_.empty()) {
+    throw InputError(fmt::format(
+        "--against: {} holds no rows of the artifact's tables, such as attn-binding.csv",
+        folder.string()));
+  }
+}
+
+void PublishedTables::read(const std::filesystem::path& path, const std::string& table) {
+  const std::string size_column = table == "pareto" ? "PE_dim" : "seq_len";
+  std::size_t row_number = 1;
+  for (const Record& record : records_from_csv(read_text_file(path), path.string())) {
+    const std::string place = fmt::format("{}: row {}", path.string(), ++row_number);
+    for (const std::string& column : Names{"model", size_column, "latency"}) {
+      if (!trim(record.text(column)).empty()) continue;
+      throw InputError(fmt::format("{} has no value in a column {}", place, quote(column)));
+    }
+    const std::string accelerator = record.text("accel");
+    if (!accelerator.empty() && !same_name(accelerator, "proposal")) continue;
+    const std::uint64_t size = parse_count(record.text(size_column), place + ": " + size_column);
+    Values& values = rows_[published_row_key(table, record.text("model"), size)];
+    for (const PublishedMetric& metric : kPublishedMetrics) {
+      const std::string text = record.text(metric.their_column);
+      if (trim(text).empty()) continue;
+      const std::string what = fmt::format("{}: {}", place, metric.their_column);
+      const double value = parse_real(text, what);
+      if (value < 0 || (value == 0 && !metric.is_share)) {
+        throw InputError(
+            fmt::format("{}: found {}, expected a positive number", what, quote(text)));
+      }
+      values[metric.name] = value * metric.to_our_unit;
+    }
+  }
+}
+
+PublishedTables::Values PublishedTables::row(std::string_view table, const SweepPoint& point,
+                                             std::uint64_t size) const {
+  const auto found = rows_.find(published_row_key(table, point.workload.name, size));
+  return found == rows_.end() ? Values{} : found->second;
+}
+
+PublishedTables::Values PublishedTables::values_for(const SweepPoint& point) const {
+  const HardwareConfig& hardware = point.config.hardware;
+  const fmx_mapping_t mapping = point.options.mapping.mapping;
+  if (point.batch != kPublishedBatch || point.options.dtype == FMX_DTYPE_FP32) return {};
+  if (point.searches_buffer) {
+    const bool is_pareto = !point.is_encoder && point.tokens == kParetoTokens &&
+                           mapping == FMX_MAPPING_ONE_PASS &&
+                           is_resized_preset(hardware, fusemax_.hardware);
+    return is_pareto ? row("pareto", point, hardware.array2d.rows) : Values{};
+  }
+  for (const PublishedDesign& design : kPublishedDesigns) {
+    if (mapping != design.mapping || hardware != (design.is_flat ? flat_ : fusemax_).hardware) {
+      continue;
+    }
+    Values attention = row(design.table, point, point.tokens);
+    if (!point.is_encoder) return attention;
+    if (point.layers != 1) return {};
+    // The artifact tabulates a layer's linear parts apart from its attention.
+    Values layer;
+    for (const auto& [metric, linear] :
+         row(design.is_flat ? "end2end-flat" : "end2end-proposal", point, point.tokens)) {
+      if (attention.contains(metric)) layer[metric] = linear + attention[metric];
+    }
+    return layer;
+  }
+  return {};
+}
+
+void PublishedTables::annotate(const SweepPoint& point, Record& record) const {
+  const Values values = values_for(point);
+  for (const PublishedMetric& metric : kPublishedMetrics) {
+    const std::optional<double> ours = record.number(metric.column);
+    if (!ours || !values.contains(metric.name)) continue;
+    const double theirs = values.at(metric.name);
+    record.set(fmt::format("published.{}", metric.name), theirs);
+    record.set(fmt::format("error.{}", metric.name),
+               metric.is_share ? *ours - theirs : *ours / theirs - 1);
+  }
+}
+
+}  // namespace fusemax
