@@ -1,1 +1,1 @@
-fusemax_component(PUBLIC fusemax_hw PRIVATE fmt::fmt)
+fusemax_component(PUBLIC fusemax_hw PRIVATE fmt::fmt Boost::headers)

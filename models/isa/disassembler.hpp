@@ -18,4 +18,9 @@ struct Listing {
 /// Needs no hardware configuration, so it checks the format alone.
 Listing disassemble(std::span<const std::byte> stream);
 
+struct Program;
+
+/// The line of one of the program's commands.
+std::string disassemble(const Program& program, std::size_t command);
+
 }  // namespace fusemax

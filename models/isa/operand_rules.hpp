@@ -1,0 +1,15 @@
+// Which operands each operation takes. The rules here hold for every loop iteration.
+#pragma once
+
+#include "fusemax/models/isa/hardware_config.hpp"
+#include "fusemax/models/isa/program.hpp"
+
+namespace fusemax {
+
+/// Throws a Fault with no place.
+void check_operands(const Program& program, const Command& command, const HardwareConfig& hardware);
+
+/// Throws a MISSING_FEATURE Fault that names the first of `features` that the hardware lacks.
+void check_features(std::uint64_t features, const HardwareConfig& hardware);
+
+}  // namespace fusemax
