@@ -34,8 +34,13 @@ class Sequencer {
   /// A rough share of the stream that has run, from 0 to 1.
   double progress() const;
 
-  /// Ends the job at the settled cycle, as a reset does, unless it has finished.
-  void abort();
+  /// An engine will never finish and there is no watchdog. advance() then only lets time pass.
+  bool hung() const;
+
+  /// Ends the job at `cycle`, as a reset does, or at the settled cycle if that is earlier. A job
+  /// that had finished by then is left alone. Labels can't be wound back from the settled cycle, so
+  /// an earlier one gives all counts to the label "(aborted)".
+  void abort(std::uint64_t cycle = UINT64_MAX);
 
   /// Complete once finished().
   const JobResult& result() const;

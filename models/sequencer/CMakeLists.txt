@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_isa PRIVATE fmt::fmt)

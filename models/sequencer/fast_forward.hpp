@@ -1,0 +1,78 @@
+// Skips whole periods of a loop once the scoreboard's state repeats. It is exact: a skipped
+// iteration would have made the same decisions, taken the same cycles and found no fault.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <unordered_map>
+#include <vector>
+
+#include "fusemax/models/sequencer/loop_nest.hpp"
+#include "fusemax/models/sequencer/scoreboard.hpp"
+
+namespace fusemax {
+
+class FastForward {
+ public:
+  FastForward(const Program& program, std::vector<StorageState>& storages, LoopNest& loops,
+              Scoreboard& scoreboard, Ledger& ledger, JobObserver* observer,
+              std::uint64_t limit_cycles);
+
+  /// The innermost loop has just been opened.
+  void begin_loop();
+  /// The innermost loop is between two iterations. May move its index on, even to its end.
+  void try_skip();
+
+ private:
+  /// A buffer that a loop uses, and how its slots follow the loop's index.
+  struct Ring {
+    std::uint32_t storage;
+    std::uint32_t turn_per_iteration = 0;
+    bool has_operand = false;
+    bool turns_unevenly = false;  ///< its operands disagree, so a period must go right round it
+  };
+
+  struct Body {
+    std::vector<Ring> rings;
+    std::vector<std::uint32_t> accounts;
+  };
+
+  /// The start of a period that may repeat.
+  struct Anchor {
+    std::vector<std::uint64_t> state;
+    std::uint64_t index;
+    std::uint64_t sequence;
+    Counters totals;
+    std::vector<Counters> accounts;            ///< by Body::accounts
+    std::vector<std::uint32_t> current_slots;  ///< by Body::rings
+  };
+
+  struct Search {
+    const Body* body = nullptr;
+    bool has_anchor = false;
+    Anchor anchor;
+    std::uint64_t keep_anchor_until = 0;  ///< the index at which a suspected period would end
+    std::unordered_map<std::uint64_t, std::uint64_t> index_by_hash;
+  };
+
+  const Body& body_of(std::uint32_t loop_command, std::uint32_t level);
+  void describe_state(const Body& body);
+  void set_anchor(Search& search);
+  std::uint32_t turn_per_period(const Search& search, std::size_t ring, std::uint64_t iterations);
+  std::uint64_t safe_repeats(const Search& search, const Counters& period);
+  void skip(const Search& search, const Counters& period, std::uint64_t repeats);
+
+  const Program& program_;
+  std::vector<StorageState>& storages_;
+  LoopNest& loops_;
+  Scoreboard& scoreboard_;
+  Ledger& ledger_;
+  JobObserver* observer_;
+  std::uint64_t limit_cycles_;
+  std::unordered_map<std::uint32_t, Body> bodies_;
+  std::array<Search, FMX_MAX_LOOP_DEPTH> searches_;
+  std::vector<std::uint64_t> state_;
+  std::vector<std::uint32_t> slot_shifts_;  ///< by storage; 0 for tensors
+};
+
+}  // namespace fusemax

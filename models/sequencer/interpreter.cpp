@@ -1,0 +1,250 @@
+#include "fusemax/models/sequencer/interpreter.hpp"
+
+#include <fmt/format.h>
+
+#include "fusemax/models/isa/disassembler.hpp"
+#include "fusemax/models/sequencer/program_check.hpp"
+
+namespace fusemax {
+
+Interpreter::Interpreter(const Program& program, const HardwareConfig& hardware, const Job& job,
+                         std::uint64_t limit_cycles, Machine& machine, JobObserver* observer,
+                         Ledger& ledger, JobResult& result)
+    : program_(program),
+      hardware_(hardware),
+      job_(job),
+      limit_cycles_(limit_cycles),
+      machine_(machine),
+      observer_(observer),
+      ledger_(ledger),
+      result_(result),
+      loops_(program),
+      resolver_(program, hardware, storages_, loops_),
+      scoreboard_(program, hardware.scoreboard.window, storages_, ledger, observer) {}
+
+void Interpreter::start() {
+  check_program(program_, hardware_, job_, current_);
+  current_ = 0;
+  storages_.resize(program_.storages.size());
+  scoreboard_.accounts().resize(program_.accounts.size());
+  has_warned_.resize(program_.commands.size());
+  if (job_.fast_forward) {
+    fast_forward_.emplace(program_, storages_, loops_, scoreboard_, ledger_, observer_,
+                          limit_cycles_);
+  }
+}
+
+void Interpreter::step() {
+  current_ = next_++;
+  const Command& command = program_.commands[current_];
+  ledger_.add(FMX_COUNTER_COMMANDS, 1);
+  switch (command.opcode) {
+    case FMX_OP_SECTION:
+      return begin_section(command);
+    case FMX_OP_TENSOR:
+      return declare_tensor(command.target);
+    case FMX_OP_BUFFER:
+      return declare_buffer(command.target);
+    case FMX_OP_RELEASE:
+      return release_buffer(command.target);
+    case FMX_OP_LOOP:
+      return begin_loop(command);
+    case FMX_OP_IF:
+      return branch(command);
+    case FMX_OP_ELSE:
+      next_ = command.target + 1;
+      return;
+    case FMX_OP_END:
+      if (program_.commands[command.target].opcode == FMX_OP_LOOP) end_iteration();
+      return;
+    case FMX_OP_ADVANCE:
+      if (StorageState& buffer = storages_[command.target];
+          ++buffer.current_slot == buffer.slots.size()) {
+        buffer.current_slot = 0;
+      }
+      return;
+    case FMX_OP_FENCE:
+      return scoreboard_.fence(command.wait_for, command.hold);
+    case FMX_OP_SNAPSHOT:
+      return snapshot(command);
+    default:
+      return operate(command);
+  }
+}
+
+void Interpreter::declare_tensor(std::uint32_t storage) {
+  const Storage& tensor = program_.storages[storage];
+  const JobRegion& region = job_.regions[tensor.region];
+  const std::uint64_t element_bytes = fmx_dtype_bytes(tensor.dtype);
+  const std::uint64_t room_bytes = std::min(region.size_bytes, UINT64_MAX - region.address);
+  StorageState& state = storages_[storage];
+  state.address = region.address + tensor.offset;
+  state.elements =
+      std::min(tensor.elements, (room_bytes - std::min(room_bytes, tensor.offset)) / element_bytes);
+  state.slots = {SlotState{.first_write = 1}};
+  if (state.elements == 0) return;
+  if (const auto bad = machine_.first_bad_address(state.address, state.elements * element_bytes)) {
+    state.first_bad_element = (*bad - state.address) / element_bytes;
+  }
+}
+
+void Interpreter::declare_buffer(std::uint32_t storage) {
+  const Storage& buffer = program_.storages[storage];
+  const auto [begin, end] = extent_of(buffer, hardware_);
+  StorageState& state = storages_[storage];
+  state.address = static_cast<std::uint64_t>(begin);
+  state.slot_bytes = static_cast<std::uint64_t>(end - begin) / buffer.depth;
+  state.elements = buffer.elements;
+  state.unwritten_slots = buffer.depth;
+  state.slots.assign(buffer.depth, {.writable_cycle = space_free_cycles_[buffer.space]});
+  if (buffer.space != FMX_SPACE_GLOBAL) return;
+  declared_bytes_ += state.slot_bytes * buffer.depth;
+  if (const auto peak = ledger_.totals()[FMX_COUNTER_BUFFER_PEAK_BYTES]; declared_bytes_ > peak) {
+    ledger_.add(FMX_COUNTER_BUFFER_PEAK_BYTES, declared_bytes_ - peak);
+  }
+}
+
+void Interpreter::release_buffer(std::uint32_t storage) {
+  const Storage& buffer = program_.storages[storage];
+  StorageState& state = storages_[storage];
+  std::uint64_t& free_cycle = space_free_cycles_[buffer.space];
+  for (const SlotState& slot : state.slots) free_cycle = std::max(free_cycle, slot.writable_cycle);
+  if (buffer.space == FMX_SPACE_GLOBAL) declared_bytes_ -= state.slot_bytes * buffer.depth;
+  state = {};
+}
+
+void Interpreter::begin_section(const Command& command) {
+  scoreboard_.after_retiring([this, &name = program_.sections[command.section]] {
+    if (!result_.sections.empty()) result_.sections.back().end_cycle = ledger_.now();
+    result_.sections.push_back({name, ledger_.now()});
+    if (observer_ != nullptr) observer_->on_section(name, ledger_.now());
+  });
+}
+
+void Interpreter::begin_loop(const Command& command) {
+  const Wide wanted = loops_.evaluate(command.value);
+  if (wanted <= 0) {
+    loops_.may_rise(command.value, -wanted);
+  } else if (wanted >= command.most) {
+    loops_.may_fall(command.value, wanted - command.most);
+  } else {
+    loops_.must_stay(command.value);
+  }
+  const auto extent = static_cast<std::uint64_t>(std::clamp<Wide>(wanted, 0, command.most));
+  if (extent == 0) {
+    next_ = command.target + 1;
+    return;
+  }
+  loops_.open({.command = static_cast<std::uint32_t>(current_),
+               .extent = extent,
+               .step = command.step,
+               .iterations = (extent + command.step - 1) / command.step,
+               .first_sequence = scoreboard_.next_sequence(),
+               .iteration_cycle = ledger_.now()});
+  if (fast_forward_) fast_forward_->begin_loop();
+}
+
+void Interpreter::end_iteration() {
+  LoopNest::Loop& loop = loops_.innermost();
+  // An iteration takes at least a cycle, so the watchdog ends even a loop that issues nothing.
+  if (ledger_.now() == loop.iteration_cycle) scoreboard_.pass_time(ledger_.now() + 1);
+  ++loops_.innermost_index();
+  if (fast_forward_ && scoreboard_.drained_cycle() <= limit_cycles_ && !ledger_.is_full()) {
+    fast_forward_->try_skip();
+  }
+  if (loops_.innermost_index() == loop.iterations) return loops_.close();
+  loop.iteration_cycle = ledger_.now();
+  next_ = loop.command + 1;
+}
+
+void Interpreter::branch(const Command& command) {
+  const Wide value = loops_.evaluate(command.value);
+  if (value >= 0) return loops_.may_fall(command.value, value);
+  loops_.may_rise(command.value, -1 - value);
+  next_ = command.target + 1;
+}
+
+void Interpreter::snapshot(const Command& command) {
+  loops_.forbid_jumps();
+  const JobRegion& region = job_.regions[command.target];
+  const Wide offset = loops_.evaluate(command.value);
+  const std::uint64_t address = region.address + static_cast<std::uint64_t>(offset);
+  if (offset < 0 || offset + Wide{FMX_SNAPSHOT_BYTES} > region.size_bytes) {
+    throw Fault{FMX_FAULT_REGION_BOUNDS,
+                fmt::format("a snapshot takes {} bytes from byte {} of region {}, which has {}",
+                            FMX_SNAPSHOT_BYTES, offset, command.target, region.size_bytes),
+                address};
+  }
+  const auto indices = loops_.indices();
+  scoreboard_.after_retiring([this, address, at = current_,
+                              kept = std::vector(indices.begin(), indices.end())] {
+    if (!machine_.store_snapshot(address, ledger_.totals())) {
+      throw Fault{FMX_FAULT_BUS_ERROR, "the snapshot can't be stored", address, place_of(at, kept)};
+    }
+  });
+}
+
+void Interpreter::operate(const Command& command) {
+  Operation operation;
+  Accesses accesses;
+  resolver_.resolve(command, operation, accesses);
+  note_accesses(accesses);
+  // Only the machine can check a gather's indices.
+  if (command.opcode == FMX_OP_GATHER) loops_.forbid_jumps();
+
+  const Outcome outcome = machine_.execute(operation);
+  if (outcome.fault == FMX_FAULT_WATCHDOG) throw Hang{};
+  if (outcome.fault == FMX_FAULT_BAD_INDEX) {
+    throw Fault{outcome.fault, fmt::format("the table has {} entries", operation.depth),
+                outcome.fault_address};
+  }
+  if (outcome.fault != FMX_FAULT_NONE) throw Fault{outcome.fault, "", outcome.fault_address};
+  if (outcome.events.overflows != 0 && !result_.first_overflow) result_.first_overflow = place();
+  scoreboard_.issue(current_, operation, accesses, outcome, loops_.indices());
+}
+
+void Interpreter::note_accesses(const Accesses& accesses) {
+  const std::uint64_t sequence = scoreboard_.next_sequence();
+  for (const auto [storage, index] : std::span(accesses.list).subspan(1, accesses.count - 1)) {
+    StorageState& state = storages_[storage];
+    state.slots[index].last_read = sequence;
+    if (state.slots[index].first_write != 0) continue;
+    state.note_write(index, sequence);  // one warning for a slot is enough
+    if (has_warned_[current_]) continue;
+    has_warned_[current_] = true;
+    Fault warning{FMX_FAULT_UNWRITTEN_READ,
+                  fmt::format("slot {} of {:?}", index, program_.storages[storage].name),
+                  state.address + index * state.slot_bytes, place()};
+    if (machine_.warn(warning)) throw std::move(warning);
+  }
+  storages_[accesses.list[0].storage].note_write(accesses.list[0].slot, sequence);
+}
+
+StreamPlace Interpreter::place_of(std::size_t command,
+                                  std::span<const std::uint64_t> indices) const {
+  if (command >= program_.commands.size()) return {};
+  const Command& at = program_.commands[command];
+  StreamPlace place{.offset_bytes = at.offset_bytes,
+                    .loop_indices{indices.begin(), indices.end()},
+                    .section = program_.sections[at.section],
+                    .command = disassemble(program_, command)};
+  if (is_operation(at.opcode)) {
+    place.label = program_.accounts[program_.operations[at.target].account].label;
+  }
+  return place;
+}
+
+double Interpreter::progress() const {
+  if (at_end()) return 1;
+  auto position = static_cast<double>(next_);
+  for (std::size_t level = loops_.depth(); level-- != 0;) {
+    const LoopNest::Loop& loop = loops_.loop(level);
+    const double length = program_.commands[loop.command].target + 1 - loop.command;
+    const double done = static_cast<double>(loops_.indices()[level]) * length;
+    position =
+        loop.command + (done + position - loop.command) / static_cast<double>(loop.iterations);
+  }
+  return position / static_cast<double>(program_.commands.size());
+}
+
+}  // namespace fusemax

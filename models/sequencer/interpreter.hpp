@@ -1,0 +1,68 @@
+// Executes a checked program's commands one at a time, in program order.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "fusemax/models/sequencer/fast_forward.hpp"
+#include "fusemax/models/sequencer/job.hpp"
+#include "fusemax/models/sequencer/resolver.hpp"
+
+namespace fusemax {
+
+class Interpreter {
+ public:
+  /// Thrown when an engine reports that it will never finish.
+  struct Hang {};
+
+  /// Fills in the result's sections and first overflow as it goes.
+  Interpreter(const Program& program, const HardwareConfig& hardware, const Job& job,
+              std::uint64_t limit_cycles, Machine& machine, JobObserver* observer, Ledger& ledger,
+              JobResult& result);
+
+  /// Decoding must be complete. Throws a Fault.
+  void start();
+  bool at_end() const { return next_ == program_.commands.size(); }
+  /// Throws a Fault, whose place may be left empty, or a Hang.
+  void step();
+
+  StreamPlace place() const { return place_of(current_, loops_.indices()); }
+  double progress() const;
+  Scoreboard& scoreboard() { return scoreboard_; }
+
+ private:
+  StreamPlace place_of(std::size_t command, std::span<const std::uint64_t> indices) const;
+  void declare_tensor(std::uint32_t storage);
+  void declare_buffer(std::uint32_t storage);
+  void release_buffer(std::uint32_t storage);
+  void begin_section(const Command& command);
+  void begin_loop(const Command& command);
+  void end_iteration();
+  void branch(const Command& command);
+  void snapshot(const Command& command);
+  void operate(const Command& command);
+  void note_accesses(const Accesses& accesses);
+
+  const Program& program_;
+  const HardwareConfig& hardware_;
+  const Job& job_;
+  std::uint64_t limit_cycles_;
+  Machine& machine_;
+  JobObserver* observer_;
+  Ledger& ledger_;
+  JobResult& result_;
+  std::vector<StorageState> storages_;
+  LoopNest loops_;
+  Resolver resolver_;
+  Scoreboard scoreboard_;
+  std::optional<FastForward> fast_forward_;
+  std::size_t current_ = 0;
+  std::size_t next_ = 0;
+  std::uint64_t declared_bytes_ = 0;  ///< in the global buffer
+  /// When the last use of any released buffer ends.
+  std::array<std::uint64_t, FMX_SPACE_COUNT> space_free_cycles_{};
+  std::vector<bool> has_warned_;  ///< by command
+};
+
+}  // namespace fusemax

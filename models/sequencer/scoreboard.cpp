@@ -1,0 +1,236 @@
+#include "fusemax/models/sequencer/scoreboard.hpp"
+
+#include <bit>
+
+namespace fusemax {
+namespace {
+
+constexpr std::array kEngines{FMX_ENGINE_DMA, FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D};
+
+}  // namespace
+
+Scoreboard::Scoreboard(const Program& program, std::uint32_t window,
+                       std::vector<StorageState>& storages, Ledger& ledger, JobObserver* observer)
+    : program_(program),
+      storages_(storages),
+      ledger_(ledger),
+      observer_(observer),
+      window_(window),
+      mask_(std::bit_ceil(window) - 1),
+      entries_(std::make_unique_for_overwrite<Entry[]>(mask_ + 1)) {}
+
+void Scoreboard::issue(std::uint32_t command, const Operation& operation, const Accesses& accesses,
+                       const Outcome& outcome, std::span<const std::uint64_t> loop_indices) {
+  if (next_sequence_ - oldest_sequence_ == window_) pass_time(entry(oldest_sequence_).retire_cycle);
+
+  std::uint64_t ready = now();
+  IdleCause cause = IdleCause::work;
+  const auto wait_until = [&](std::uint64_t cycle, IdleCause reason) {
+    if (cycle > ready) {
+      ready = cycle;
+      cause = reason;
+    }
+  };
+  for (std::size_t i = 1; i < accesses.count; ++i) {
+    wait_until(slot(accesses.list[i]).readable_cycle, slot(accesses.list[i]).wait_for_read);
+  }
+  wait_until(held_until_cycles_[operation.engine], IdleCause::fence);
+  wait_until(slot(accesses.list[0]).writable_cycle, IdleCause::buffer);
+
+  const std::uint64_t sequence = next_sequence_++;
+  const Cost& cost = outcome.cost;
+  Entry& issued = entry(sequence);
+  issued.command = command;
+  issued.account = program_.operations[program_.commands[command].target].account;
+  issued.sizes = {static_cast<std::uint32_t>(operation.rows),
+                  static_cast<std::uint32_t>(operation.cols),
+                  static_cast<std::uint32_t>(operation.depth)};
+  issued.end_cycle = calendars_[operation.engine].book(ready, cost.busy_cycles, sequence, cause);
+  issued.done_cycle = issued.end_cycle + cost.latency_cycles;
+  issued.retire_cycle = last_retire_cycle_ = std::max(last_retire_cycle_, issued.done_cycle);
+  // A fill or drain takes no time, so whoever waits for it waits for what it waited for.
+  issued.readers_wait_for = operation.engine == FMX_ENGINE_DMA                  ? IdleCause::dram
+                            : cost.busy_cycles == 0 && cause != IdleCause::work ? cause
+                                                                                : IdleCause::array;
+  issued.accesses = accesses;
+  issued.cost = cost;
+  issued.events = outcome.events;
+  if (observer_ != nullptr) {
+    issued.loop_depth = loop_indices.size();
+    std::ranges::copy(loop_indices, issued.loop_indices.begin());
+  }
+  claim_slots(issued);
+  done_cycles_[operation.engine] = std::max(done_cycles_[operation.engine], issued.done_cycle);
+}
+
+void Scoreboard::claim_slots(const Entry& issued) {
+  for (std::size_t i = 0; i < issued.accesses.count; ++i) {
+    SlotState& used = slot(issued.accesses.list[i]);
+    used.writable_cycle = std::max(used.writable_cycle, issued.end_cycle);
+  }
+  if (SlotState& written = slot(issued.accesses.list[0]);
+      issued.done_cycle >= written.readable_cycle) {
+    written.readable_cycle = issued.done_cycle;
+    written.wait_for_read = issued.readers_wait_for;
+  }
+}
+
+void Scoreboard::fence(unsigned wait_for, unsigned hold) {
+  for (const auto held : kEngines) {
+    for (const auto awaited : kEngines) {
+      if ((hold >> held & wait_for >> awaited & 1) == 0) continue;
+      held_until_cycles_[held] = std::max(held_until_cycles_[held], done_cycles_[awaited]);
+    }
+  }
+}
+
+void Scoreboard::after_retiring(std::function<void()> action) {
+  if (oldest_sequence_ == next_sequence_) return action();
+  actions_.emplace_back(next_sequence_, std::move(action));
+}
+
+void Scoreboard::pass_time(std::uint64_t cycle) {
+  while (oldest_sequence_ != next_sequence_ && entry(oldest_sequence_).retire_cycle <= cycle) {
+    settle(entry(oldest_sequence_).retire_cycle);
+    retire_oldest();
+  }
+  settle(cycle);
+}
+
+void Scoreboard::settle(std::uint64_t cycle) {
+  if (cycle <= now()) return;
+  for (const auto engine : kEngines) settle_engine(engine, cycle);
+  ledger_.settle(cycle);
+}
+
+void Scoreboard::settle_engine(fmx_engine_t engine, std::uint64_t cycle) {
+  Calendar& calendar = calendars_[engine];
+  for (std::uint64_t from = now(); from < cycle;) {
+    if (calendar.bookings().empty()) {
+      return ledger_.add_span(idle_counter(engine, IdleCause::work), from, cycle);
+    }
+    const Calendar::Booking& next = calendar.bookings().front();
+    const bool is_idle = from < next.start;
+    const std::uint64_t to = std::min(cycle, is_idle ? next.start : next.end);
+    ledger_.add_span(is_idle ? idle_counter(engine, next.cause) : busy_counter(engine), from, to);
+    if (!is_idle) accounts_[entry(next.sequence).account][busy_counter(engine)] += to - from;
+    if (to == next.end) {
+      report_slice(engine, next, to);
+      calendar.drop_first();
+    }
+    from = to;
+  }
+}
+
+void Scoreboard::report_slice(fmx_engine_t engine, const Calendar::Booking& booking,
+                              std::uint64_t end) {
+  if (observer_ == nullptr) return;
+  const Entry& running = entry(booking.sequence);
+  const Command& command = program_.commands[running.command];
+  observer_->on_slice({.engine = engine,
+                       .start_cycle = booking.start,
+                       .end_cycle = end,
+                       .opcode = command.opcode,
+                       .label = program_.accounts[running.account].label,
+                       .loop_indices = {running.loop_indices.data(), running.loop_depth},
+                       .offset_bytes = command.offset_bytes});
+}
+
+void Scoreboard::cut_slices() {
+  for (const auto engine : kEngines) {
+    const auto bookings = calendars_[engine].bookings();
+    if (bookings.empty() || bookings.front().start >= now()) continue;
+    report_slice(engine, bookings.front(), now());
+    bookings.front().start = now();
+  }
+}
+
+void Scoreboard::retire_oldest() {
+  const Entry& retired = entry(oldest_sequence_++);
+  const auto count = [&](fmx_counter_id_t counter, std::uint64_t amount) {
+    if (amount == 0) return;
+    ledger_.add(counter, amount);
+    accounts_[retired.account][counter] += amount;
+  };
+  for (std::size_t i = 0; i < retired.cost.count_size; ++i) {
+    count(retired.cost.counts[i].counter, retired.cost.counts[i].amount);
+  }
+  count(FMX_COUNTER_NANS, retired.events.nans);
+  count(FMX_COUNTER_INFINITIES, retired.events.infinities);
+  count(FMX_COUNTER_OVERFLOWS, retired.events.overflows);
+
+  while (!actions_.empty() && actions_.front().first <= oldest_sequence_) {
+    const auto action = std::move(actions_.front().second);
+    actions_.pop_front();
+    action();
+  }
+}
+
+void Scoreboard::describe(std::span<const std::uint32_t> origins,
+                          std::vector<std::uint64_t>& state) const {
+  const std::uint64_t present = now();
+  const auto ahead = [&](std::uint64_t cycle) { return cycle > present ? cycle - present : 0; };
+  std::size_t words = 1 + 5 * (next_sequence_ - oldest_sequence_);
+  for (const Calendar& calendar : calendars_) words += 3 + 3 * calendar.bookings().size();
+  state.resize(state.size() + words);
+  std::uint64_t* out = state.data() + state.size() - words;
+
+  *out++ = next_sequence_ - oldest_sequence_;
+  for (std::uint64_t sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
+    const Entry& waiting = entry(sequence);
+    std::uint64_t slots = 0;
+    for (std::size_t i = 0; i < waiting.accesses.count; ++i) {
+      const auto [storage, index] = waiting.accesses.list[i];
+      static_assert(FMX_MAX_BUFFER_DEPTH <= 1 << 16);
+      slots = slots << 16 | (index - origins[storage] +
+                             (index < origins[storage] ? storages_[storage].slots.size() : 0)) %
+                                65536;
+    }
+    *out++ = slots;
+    *out++ = std::uint64_t{waiting.command} << 32 | waiting.sizes[kDepth] << 4 |
+             static_cast<unsigned>(waiting.readers_wait_for);
+    *out++ = std::uint64_t{waiting.sizes[kRows]} << 32 | waiting.sizes[kCols];
+    *out++ = ahead(waiting.end_cycle);
+    *out++ = ahead(waiting.done_cycle);
+  }
+  for (const auto engine : kEngines) {
+    *out++ = ahead(done_cycles_[engine]);
+    *out++ = ahead(held_until_cycles_[engine]);
+    *out++ = calendars_[engine].bookings().size();
+    for (const auto& booking : calendars_[engine].bookings()) {
+      *out++ = ahead(booking.start);
+      *out++ = ahead(booking.end);
+      *out++ = (booking.sequence - oldest_sequence_) << 4 | static_cast<unsigned>(booking.cause);
+    }
+  }
+}
+
+void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns, std::size_t level,
+                      std::uint64_t iterations) {
+  // Retired operations left only times that have passed, so the window's claims are all that count.
+  for (std::uint64_t sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
+    Entry& waiting = entry(sequence);
+    for (Access& access : std::span(waiting.accesses.list).first(waiting.accesses.count)) {
+      slot(access).readable_cycle = slot(access).writable_cycle = 0;
+      access.slot = (access.slot + turns[access.storage]) % storages_[access.storage].slots.size();
+    }
+    waiting.end_cycle += cycles;
+    waiting.done_cycle += cycles;
+    waiting.retire_cycle += cycles;
+    if (observer_ != nullptr) waiting.loop_indices[level] += iterations;
+  }
+  for (std::uint64_t sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
+    claim_slots(entry(sequence));
+  }
+  last_retire_cycle_ += cycles;
+  for (const auto engine : kEngines) {
+    done_cycles_[engine] += cycles;
+    held_until_cycles_[engine] += cycles;
+    for (auto& booking : calendars_[engine].bookings()) {
+      booking.start += cycles;
+      booking.end += cycles;
+    }
+  }
+}
+
+}  // namespace fusemax
