@@ -23,6 +23,8 @@ add_subdirectory(drivers)
 fusemax_add_components(models)
 fusemax_add_components(platform)
 
+include(cmake/package.cmake)
+
 if(FUSEMAX_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

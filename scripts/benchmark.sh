@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Usage: scripts/benchmark.sh [--rounds N] [ROW]...
+# Installs the peers, runs us and each of them in alternation, and prints a table of median ratios.
+# Rows: attention encoder startup tile threads firmware timing scalesim memory scaling small tracing
+# sweep. By default it runs them all.
+set -euo pipefail
+source "$(dirname "$(readlink -f "$0")")/common.sh"
+
+[[ " $* " != *" --help "* && " $* " != *" -h "* ]] || usage --help
+need_packages build test benchmark
+need_python conformance
+if [[ " $* " == *" scalesim "* || ! " $* " =~ \ [a-z] ]]; then
+  venv=$venv-scalesim need_python scalesim
+fi
+
+configure "$build_dir" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
+build "$build_dir" fusemax-vp fusemax_firmware tile_product
+exec "$venv/bin/python" "$root/tests/benchmarks/benchmark.py" --build-dir "$build_dir" \
+  --scalesim-python "$venv-scalesim/bin/python" "$@"

@@ -1,0 +1,7 @@
+if(NOT FUSEMAX_BUILD_BENCHMARKS)
+  return()
+endif()
+find_library(DNNL_LIBRARY dnnl REQUIRED)
+add_executable(tile_product tile_product.cpp)
+target_link_libraries(tile_product PRIVATE fusemax_kernels ${DNNL_LIBRARY})
+fusemax_compile_options(tile_product)

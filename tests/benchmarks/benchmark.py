@@ -1,0 +1,271 @@
+"""Runs fusemax-vp and each peer in alternation, and prints a Markdown table of median ratios."""
+
+import argparse
+import itertools
+import os
+import re
+import sys
+import tempfile
+import tomllib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from measure import HERE, Comparison, Line, Process, alternate, duration, run, warm_peer
+
+HEADS, HEAD_SIZE = 12, 64
+
+
+@dataclass(frozen=True)
+class Bench:
+    build_dir: Path
+    scalesim_python: Path
+    scratch: Path
+    rounds: int
+    threads: int
+
+    def vp(self, *arguments: object, threads: int | None = None) -> Process:
+        options = ["--quiet", "--json", "-", "--threads", threads or self.threads]
+        return run(self.build_dir / "fusemax-vp", *arguments, *options)
+
+    def attention(self, tokens: int, *arguments: object, threads: int | None = None) -> Process:
+        return self.vp("attention", "--workload=bert", "--seq", tokens, *arguments, threads=threads)
+
+    def median_seconds(self, work: Callable[[], Process]) -> float:
+        return median(work().seconds for _ in range(self.rounds))
+
+    def bert(self, batch: int, tokens: int) -> tuple[str, Path]:
+        """bert-base-uncased's folder, and a file of seeded token ids."""
+        from huggingface_hub import snapshot_download
+
+        files = ["config.json", "model.safetensors"]
+        folder = snapshot_download("google-bert/bert-base-uncased", allow_patterns=files)
+        ids = self.scratch / "ids.npy"
+        np.save(ids, np.random.default_rng(1).integers(1000, 30000, (batch, tokens)))
+        return folder, ids
+
+
+def time_line(work: str, peer: str, times: Comparison, at_most: float) -> Line:
+    return Line(work, duration(times.ours), f"{peer}: {duration(times.peer)}", times.ratio, at_most)
+
+
+def attention(bench: Bench) -> Iterator[Line]:
+    with warm_peer("attention", 4096, bench.threads) as peer:
+        times = alternate(bench.rounds, lambda: bench.attention(4096).seconds, peer)
+    yield time_line("Attention, BERT shape, 4K tokens, fp16", "PyTorch", times, 1.2)
+
+
+def encoder(bench: Bench) -> Iterator[Line]:
+    model, ids = bench.bert(8, 512)
+    ours = partial(bench.vp, "encoder", "--model", model, "--input-ids", ids)
+    with warm_peer("encoder", model, ids, bench.threads) as peer:
+        times = alternate(bench.rounds, lambda: ours().seconds, peer)
+    yield time_line("bert-base-uncased, 8 × 512 tokens", "transformers", times, 1.3)
+
+
+def startup(bench: Bench) -> Iterator[Line]:
+    model, ids = bench.bert(1, 16)
+    out = bench.scratch / "out.npy"
+    script = [sys.executable, HERE / "torch_peer.py", "once", model, ids, bench.threads, out]
+    times = alternate(
+        bench.rounds,
+        lambda: bench.vp("encoder", "--model", model, "--input-ids", ids, "--out", out).seconds,
+        lambda: run(*script).seconds,
+    )
+    yield time_line("bert-base-uncased, 1 × 16 tokens", "A Python process", times, 0.25)
+
+
+def tile(bench: Bench) -> Iterator[Line]:
+    output = run(
+        "env", "OMP_NUM_THREADS=1", bench.build_dir / "tests/benchmarks/tile_product"
+    ).output
+    rates = Comparison.of([[float(rate) for rate in line.split()] for line in output.splitlines()])
+    ours, peer = f"{rates.ours:.0f} GFLOP/s", f"oneDNN: {rates.peer:.0f} GFLOP/s"
+    yield Line("256×256×64 tile product, one core", ours, peer, rates.ratio, at_least=0.9)
+
+
+def threads(bench: Bench) -> Iterator[Line]:
+    times = alternate(
+        bench.rounds,
+        lambda: bench.attention(4096, threads=2).seconds,
+        lambda: bench.attention(4096, threads=1).seconds,
+    )
+    ours, peer = duration(times.ours), f"1 thread: {duration(times.peer)}"
+    yield Line("Attention at 4K on 2 threads (speed)", ours, peer, 1 / times.ratio, at_least=1.7)
+
+
+def firmware(bench: Bench) -> Iterator[Line]:
+    program = bench.build_dir / "firmware/tests/benchmark.elf"
+    qemu = "qemu-system-riscv64 -M virt -bios none -nographic -semihosting -icount 0 -kernel"
+    times = alternate(
+        bench.rounds,
+        lambda: run(bench.build_dir / "fusemax-vp", "boot", program).seconds,
+        lambda: run(*qemu.split(), program).seconds,
+    )
+    ours, peer = duration(times.ours), f"QEMU, `-icount 0`: {duration(times.peer)}"
+    yield Line("Firmware, mixed integer code (speed)", ours, peer, 1 / times.ratio, at_least=0.4)
+
+
+def paper_points() -> Iterator[list[str]]:
+    """The arguments of each point of the paper's sweep. Resized arrays get a buffer that fits."""
+    sweep = tomllib.loads((HERE.parents[1] / "configs/sweeps/paper.toml").read_text())
+    for design in sweep["design"]:
+        keys = {"config": "fusemax", "mapping": "one-pass", "array_size": 0} | sweep | design
+        names = ("command", "array_size", "workload", "seq", "batch", "config", "mapping")
+        axes = [keys[name] if isinstance(keys[name], list) else [keys[name]] for name in names]
+        for command, size, *values in itertools.product(*axes):
+            point = [command] + [f"--{n}={v}" for n, v in zip(names[2:], values, strict=True)]
+            if size:
+                resized = ("array2d.rows", "array2d.cols", "array1d.lanes")
+                point += [f"--set={key}={size}" for key in resized]
+            yield point
+
+
+def timing(bench: Bench) -> Iterator[Line]:
+    points = [partial(bench.vp, *point, "--timing-only") for point in paper_points()]
+    first = {point: point() for point in points}
+    suspects = sorted(points, key=lambda point: first[point].seconds)[-10:]
+    times = {point: bench.median_seconds(point) for point in suspects}
+    slowest = max(times, key=times.__getitem__)
+    print("The slowest point:", *slowest.args, file=sys.stderr)
+    seconds, peak = times[slowest], max(done.peak_megabytes for done in first.values())
+    work = f"of the paper's {len(points)} points, timing only"
+    yield Line(f"The slowest {work}", duration(seconds), "50 ms", seconds / 0.05, 1)
+    yield Line(f"The largest {work}", f"{peak:.0f} MB", "50 MB", peak / 50, 1)
+
+
+def scalesim(bench: Bench) -> Iterator[Line]:
+    """SCALE-Sim takes minutes, so it runs once."""
+    layer = partial(bench.vp, "encoder", "--workload=bert", "--seq=512", "--timing-only")
+    before = bench.median_seconds(layer)
+    peer = run(bench.scalesim_python, HERE / "scalesim_peer.py", bench.scratch).seconds
+    ours = (before + bench.median_seconds(layer)) / 2
+    work = "A BERT layer at 512 tokens, timing only (speed)"
+    yield Line(work, duration(ours), f"SCALE-Sim: {duration(peer)}", peer / ours, at_least=1000)
+
+
+def attention_megabytes(tokens: int) -> float:
+    return 4 * HEADS * tokens * HEAD_SIZE * 2 / 1e6
+
+
+def memory_line(work: str, done: Process, tensor_megabytes: float) -> Line:
+    peak, allowed = done.peak_megabytes, tensor_megabytes + 150
+    against = f"{tensor_megabytes:.0f} MB of tensors + 150 MB"
+    return Line(f"Peak memory: {work}", f"{peak:.0f} MB", against, peak / allowed, 1)
+
+
+def memory(bench: Bench) -> Iterator[Line]:
+    done = bench.attention(1024, "--batch=64")
+    yield memory_line("attention, 64 × 1K tokens", done, attention_megabytes(64 * 1024))
+    model, ids = bench.bert(8, 512)
+    weights = bench.scratch / "weights"
+    command = ("encoder", "--model", model, "--input-ids", ids)
+    bench.vp(*command[:3], "--seq=1", "--dump-weights", weights)
+    # The weights and the output, but no activation between layers: a low count of the tensors.
+    tensors = (weights.stat().st_size + 8 * 512 * 768 * 2) / 1e6
+    yield memory_line("bert-base-uncased, 8 × 512", bench.vp(*command), tensors)
+
+
+def scaling(bench: Bench) -> Iterator[Line]:
+    short, long = 1536, 15360
+    pairs = [(bench.attention(long), bench.attention(short)) for _ in range(min(bench.rounds, 3))]
+    times = Comparison.of([(a.seconds, b.seconds) for a, b in pairs])
+    peaks = Comparison.of([(a.peak_megabytes, b.peak_megabytes) for a, b in pairs])
+    work = "Attention at 10× the tokens (15K)"
+    yield time_line(f"{work}: 100× the arithmetic", "1.5K", times, 100)
+    ours, against = f"{peaks.ours:.0f} MB", f"1.5K: {peaks.peer:.0f} MB"
+    yield Line(f"{work}: 10× the tensors", ours, against, peaks.ratio, 10)
+
+
+def small(bench: Bench) -> Iterator[Line]:
+    def gigaflops(batch: int, tokens: int, array: int) -> float:
+        sizes = [
+            f"--set={key}={array}" for key in ("array2d.rows", "array2d.cols", "array1d.lanes")
+        ]
+        seconds = bench.attention(tokens, "--batch", batch, *sizes).seconds
+        return 4 * batch * HEADS * tokens**2 * HEAD_SIZE / seconds / 1e9
+
+    large = partial(gigaflops, 1, 4096, 256)
+    cases = {
+        "64×64 array, 2K tokens": (1, 2048, 64),
+        "16×16 array, 1K tokens": (1, 1024, 16),
+        "64 × 128 tokens": (64, 128, 256),
+        "512 × 16 tokens": (512, 16, 256),
+    }
+    for name, case in cases.items():
+        rates = alternate(bench.rounds, partial(gigaflops, *case), large)
+        ours, against = f"{rates.ours:.1f} GFLOP/s", f"256×256, 4K: {rates.peer:.0f} GFLOP/s"
+        yield Line(f"Attention's rate: {name}", ours, against, rates.ratio)
+
+
+def tracing(bench: Bench) -> Iterator[Line]:
+    files = {"t.json": "trace", "t.vcd": "trace", "s.csv": "samples", "r.html": "report"}
+    outputs = [f"--{option}={bench.scratch / name}" for name, option in files.items()]
+    times = alternate(
+        bench.rounds,
+        lambda: bench.attention(4096, *outputs).seconds,
+        lambda: bench.attention(4096).seconds,
+    )
+    yield time_line("Attention at 4K with both traces, samples and a report", "None", times, 1.1)
+    longest = partial(bench.attention, 2**20, "--batch=64", "--timing-only")
+    period = longest().result()["cycles"] // 1000
+    seconds = bench.median_seconds(
+        lambda: longest(outputs[0], outputs[2], "--sample-period", period)
+    )
+    work = "1M tokens, timing only, with a trace and 1,000 samples"
+    yield Line(work, duration(seconds), "5 s", seconds / 5, 1)
+
+
+def sweep(bench: Bench) -> Iterator[Line]:
+    def paper() -> Process:
+        out = tempfile.mkdtemp(dir=bench.scratch)
+        return run(bench.build_dir / "fusemax-vp", "sweep", "paper", "--out", out)
+
+    seconds = bench.median_seconds(paper)
+    yield Line("`sweep paper`", duration(seconds), "10 s", seconds / 10, 1)
+
+
+ROWS = {
+    row.__name__: row
+    for row in (attention, encoder, startup, tile, threads, firmware, timing, scalesim)
+    + (memory, scaling, small, tracing, sweep)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark.sh", description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of: {' '.join(ROWS)}")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--build-dir", type=Path, required=True)
+    parser.add_argument("--scalesim-python", type=Path, required=True)
+    options = parser.parse_args()
+    for name in set(options.rows) - set(ROWS):
+        parser.error(f"unknown row '{name}'; expected any of: {' '.join(ROWS)}")
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
+
+    version = run(
+        options.build_dir / "fusemax-vp", "attention", "--workload=bert", "--seq=1", "--json=-"
+    )
+    simulator = version.result()["simulator"]
+    cpu = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(f"{cpu[1] if cpu else os.uname().machine}, {simulator['threads']} threads,", end=" ")
+    print(f"{simulator['simd']}, medians of {options.rounds} rounds\n\n{Line.HEADER}", flush=True)
+    for name in options.rows or ROWS:
+        with tempfile.TemporaryDirectory() as scratch:
+            bench = Bench(
+                options.build_dir,
+                options.scalesim_python,
+                Path(scratch),
+                options.rounds,
+                simulator["threads"],
+            )
+            for line in ROWS[name](bench):
+                print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
