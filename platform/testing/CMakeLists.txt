@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_system PRIVATE fusemax_config fmt::fmt)

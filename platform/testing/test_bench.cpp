@@ -1,0 +1,123 @@
+#include "fusemax/platform/testing/test_bench.hpp"
+
+#include <fmt/core.h>
+
+#include <cmath>
+#include <systemc>
+#include <utility>
+
+#include "fusemax/models/common/log.hpp"
+#include "fusemax/platform/config/config.hpp"
+#include "fusemax/platform/support/error.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::size_t kKeptLogBytes = 1 << 20;
+constexpr std::size_t kFirstStreamBytes = 1 << 14;
+
+struct SharedSystem {
+  Platform platform;
+  NativeHost host{platform};
+  bool in_use = false;
+};
+
+SharedSystem& shared_system() {
+  // Never destroyed: SystemC's own statics may be gone by then.
+  static auto* system = new SharedSystem;
+  return *system;
+}
+
+int count_systemc_warnings() { return sc_core::sc_report_handler::get_count(sc_core::SC_WARNING); }
+
+}  // namespace
+
+TestBench::TestBench(const PlatformOptions& options)
+    : platform_(shared_system().platform),
+      host_(shared_system().host),
+      systemc_warnings_seen_(count_systemc_warnings()) {
+  if (shared_system().in_use) throw std::logic_error("only one TestBench may exist at a time");
+  power_up(options);
+  shared_system().in_use = true;
+  set_log_sink([this](LogLevel, const std::string& line) {
+    if (log_.size() > kKeptLogBytes) log_.erase(0, kKeptLogBytes / 2);
+    log_.append(line).push_back('\n');
+  });
+}
+
+TestBench::~TestBench() {
+  set_log_sink({});
+  shared_system().in_use = false;
+}
+
+void TestBench::power_up(const PlatformOptions& options) {
+  platform_.configure(options);
+  log_.clear();
+  const fmx_device_config_t config = host_.device_config();
+  host_.run([&] { require(fmx_open(&device_, &host_.port(), &config), "open the device"); });
+}
+
+void TestBench::power_up(const std::string& config, const std::vector<std::string>& overrides) {
+  const Config loaded = load_config(config, overrides);
+  PlatformOptions options;
+  options.accelerator.hardware = loaded.hardware;
+  options.accelerator.dmi = loaded.simulator.dmi;
+  options.quantum_ns = std::llround(loaded.simulator.quantum_seconds * 1e9);
+  power_up(options);
+}
+
+void TestBench::require(fmx_status_t status, std::string_view action) {
+  if (status == FMX_OK) return;
+  throw RunError(fmt::format("cannot {}: {}", action, fmx_status_text(status)));
+}
+
+fmx_stream_t TestBench::build(const std::function<void(fmx_stream_t*)>& commands,
+                              std::vector<std::uint8_t>& bytes) {
+  fmx_stream_t stream;
+  bytes.resize(kFirstStreamBytes);
+  for (int attempt = 0; attempt < 2; ++attempt) {
+    fmx_stream_init(&stream, fmx_device_caps(&device_), bytes.data(), bytes.size());
+    commands(&stream);
+    const fmx_status_t status = fmx_stream_finish(&stream);
+    if (status != FMX_OK && status != FMX_ERROR_STREAM_FULL) break;
+    bytes.resize(fmx_stream_size_bytes(&stream));
+    if (status == FMX_OK) return stream;
+  }
+  throw RunError(fmt::format("cannot build the stream: {}", fmx_stream_error(&stream)));
+}
+
+std::vector<std::uint8_t> TestBench::build_stream(
+    const std::function<void(fmx_stream_t*)>& commands) {
+  std::vector<std::uint8_t> bytes;
+  build(commands, bytes);
+  return bytes;
+}
+
+fmx_job_t TestBench::make_job(const std::function<void(fmx_stream_t*)>& commands) {
+  std::vector<std::uint8_t> bytes;
+  const fmx_stream_t stream = build(commands, bytes);
+  fmx_job_t job{};
+  require(fmx_upload(&device_, bytes.data(), bytes.size(), &job.stream), "upload the stream");
+  for (std::uint32_t region = 0; region < FMX_MAX_REGIONS; ++region) {
+    const std::uint64_t size_bytes = fmx_stream_region_bytes(&stream, region);
+    if (size_bytes != 0) job.regions[region] = {allocate(size_bytes), true};
+  }
+  return job;
+}
+
+fmx_memory_t TestBench::allocate(std::uint64_t size_bytes) {
+  fmx_memory_t memory{};
+  require(fmx_alloc(&device_, size_bytes, &memory), "allocate");
+  return memory;
+}
+
+std::vector<std::string> TestBench::take_warnings() {
+  std::vector<std::string> warnings = platform_.diagnostics().take_warnings();
+  const int seen = std::exchange(systemc_warnings_seen_, count_systemc_warnings());
+  if (systemc_warnings_seen_ != seen) {
+    warnings.push_back(fmt::format("SystemC gave {} warnings", systemc_warnings_seen_ - seen));
+  }
+  return warnings;
+}
+
+}  // namespace fusemax

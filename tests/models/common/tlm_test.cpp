@@ -1,0 +1,218 @@
+// The register bank, the sockets, the bus and DRAM, joined as a small system.
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <numeric>
+#include <vector>
+
+#include "fusemax/models/bus/bus.hpp"
+#include "fusemax/models/common/clock.hpp"
+#include "fusemax/models/common/log.hpp"
+#include "fusemax/models/common/memory_port.hpp"
+#include "fusemax/models/common/register_bank.hpp"
+#include "fusemax/models/dram/dram.hpp"
+
+namespace fusemax {
+namespace {
+
+using testing::ElementsAre;
+using testing::HasSubstr;
+using testing::IsEmpty;
+
+constexpr std::uint64_t kDevice = 0x1000;
+constexpr std::uint64_t kMemory = 0x8000'0000;
+constexpr std::uint64_t kMemoryBytes = std::uint64_t{1} << 50;
+
+struct SmallSystem : sc_core::sc_module {
+  Diagnostics diagnostics;
+  RegisterBank bank{"device", diagnostics, {5, sc_core::SC_NS}};
+  TargetSocket socket{"socket", bank};
+  MemoryPort port{"port"};
+  Bus bus{"bus"};
+  Dram dram{"dram", kMemoryBytes};
+  int pops = 0;
+  std::vector<std::uint64_t> commands;
+
+  explicit SmallSystem(const sc_core::sc_module_name& name) : sc_module(name) {
+    bank.add({.name = "ID", .offset = 0, .access = Access::read_only, .reset_value = 0xabcd});
+    bank.add({.name = "FIFO",
+              .offset = 4,
+              .read = [this] { return pops; },
+              .after_read = [this] { ++pops; }});
+    bank.add({.name = "WIDE", .offset = 8, .size_bytes = 8});
+    bank.add({.name = "GO",
+              .offset = 16,
+              .access = Access::write_only,
+              .write = [this](std::uint64_t value) { commands.push_back(value); }});
+    bus.attach(port);
+    bus.map(socket, kDevice, 0x100);
+    bus.map(dram.socket, kMemory, kMemoryBytes);
+  }
+};
+
+class TlmTest : public testing::Test {
+ protected:
+  static SmallSystem& elaborate() {
+    static auto* system = new SmallSystem("system");
+    if (sc_core::sc_get_status() == sc_core::SC_ELABORATION)
+      sc_core::sc_start(sc_core::SC_ZERO_TIME);
+    return *system;
+  }
+
+  TlmTest() {
+    set_log_sink([this](LogLevel, const std::string& line) { lines.push_back(line); });
+    soc.bank.reset();
+    soc.diagnostics.take_warnings();
+    soc.dram.power_up(kMemoryBytes);
+    soc.dram.set_dmi_enabled(true);
+    soc.pops = 0;
+    soc.commands.clear();
+  }
+  ~TlmTest() override {
+    set_log_sink({});
+    soc.bank.observe({});
+  }
+
+  template <typename Value = std::uint32_t>
+  Value read(std::uint64_t address) {
+    Value value{};
+    EXPECT_EQ(soc.port.read(address, &value, sizeof value, delay), tlm::TLM_OK_RESPONSE);
+    return value;
+  }
+  template <typename Value>
+  void write(std::uint64_t address, Value value) {
+    EXPECT_EQ(soc.port.write(address, &value, sizeof value, delay), tlm::TLM_OK_RESPONSE);
+  }
+
+  SmallSystem& soc = elaborate();
+  sc_core::sc_time delay;
+  std::vector<std::string> lines;
+};
+
+TEST_F(TlmTest, AnAccessMayCoverPartOfARegisterOrSeveral) {
+  write(kDevice + 8, 0x11223344U);
+  write(kDevice + 12, 0x55667788U);
+  write(kDevice + 9, std::uint8_t{0xff});
+  EXPECT_EQ(read<std::uint64_t>(kDevice + 8), 0x55667788'1122ff44U);
+  soc.pops = 7;
+  EXPECT_EQ(read<std::uint64_t>(kDevice), 0x7'0000abcdU);
+  EXPECT_EQ(delay, sc_core::sc_time(25, sc_core::SC_NS));
+  EXPECT_THAT(soc.diagnostics.warnings(), IsEmpty());
+}
+
+TEST_F(TlmTest, DebugAccessHasNoSideEffect) {
+  std::array<std::uint32_t, 8> words{};
+  soc.bank.observe([](const RegisterAccess&) { ADD_FAILURE(); });
+  EXPECT_EQ(soc.port.debug_read(kDevice, words.data(), sizeof words), sizeof words);
+  EXPECT_EQ(words[0], 0xabcdU);
+  EXPECT_EQ(soc.pops, 0);
+  EXPECT_EQ(soc.port.debug_write(kDevice + 8, words.data(), 12), 8U);
+  EXPECT_THAT(soc.commands, IsEmpty());
+  EXPECT_THAT(soc.diagnostics.warnings(), IsEmpty());
+}
+
+TEST_F(TlmTest, WrongWritesWarnAndChangeNothing) {
+  write(kDevice, 1U);
+  write(kDevice + 0x40, 1U);
+  EXPECT_EQ(read(kDevice), 0xabcdU);
+  EXPECT_THAT(soc.diagnostics.warnings(),
+              ElementsAre("device: write of 0x1 to read-only register ID",
+                          "device: write to offset 0x40, where no register is"));
+  EXPECT_THAT(lines, ElementsAre(HasSubstr(" s] device: write of"), HasSubstr("0x40")));
+}
+
+TEST_F(TlmTest, AFloodOfWarningsIsCutShort) {
+  for (int count = 0; count < 1000; ++count) write(kDevice, 1U);
+  EXPECT_EQ(soc.diagnostics.count(), 1000U);
+  EXPECT_EQ(lines.size(), Diagnostics::max_kept + 1);
+}
+
+TEST_F(TlmTest, TheAccessLogNamesRegisters) {
+  std::vector<std::string> names;
+  soc.bank.observe([&](const RegisterAccess& access) { names.emplace_back(access.name); });
+  write(kDevice + 16, 9U);
+  EXPECT_EQ(read(kDevice + 4), 0U);
+  EXPECT_EQ(read(kDevice + 4), 1U);
+  EXPECT_THAT(names, ElementsAre("GO", "FIFO", "FIFO"));
+  EXPECT_THAT(soc.commands, ElementsAre(9));
+}
+
+TEST_F(TlmTest, OverlapsAreRefused) {
+  EXPECT_THROW(soc.bank.add({.name = "X", .offset = 14}), std::invalid_argument);
+  EXPECT_THROW(soc.bus.map(soc.socket, kDevice + 0xff, 4), std::invalid_argument);
+}
+
+TEST_F(TlmTest, ByteEnablesStreamingAndHolesAreRefused) {
+  std::array<std::uint8_t, 8> data{};
+  const auto send = [&](std::uint64_t address, unsigned width, bool byte_enables) {
+    tlm::tlm_generic_payload payload;
+    payload.set_write();
+    payload.set_address(address);
+    payload.set_data_ptr(data.data());
+    payload.set_data_length(data.size());
+    payload.set_streaming_width(width);
+    payload.set_byte_enable_ptr(byte_enables ? data.data() : nullptr);
+    soc.port->b_transport(payload, delay);
+    return payload.get_response_status();
+  };
+  EXPECT_EQ(send(kMemory, 8, false), tlm::TLM_OK_RESPONSE);
+  EXPECT_EQ(send(kMemory, 4, false), tlm::TLM_BURST_ERROR_RESPONSE);
+  EXPECT_EQ(send(kMemory, 8, true), tlm::TLM_BYTE_ENABLE_ERROR_RESPONSE);
+  EXPECT_EQ(send(0, 8, false), tlm::TLM_ADDRESS_ERROR_RESPONSE);
+  EXPECT_EQ(send(kMemory + kMemoryBytes - 4, 8, false), tlm::TLM_ADDRESS_ERROR_RESPONSE);
+}
+
+TEST_F(TlmTest, DramIsBackedOnlyWhereWritten) {
+  EXPECT_EQ(read(kMemory + (std::uint64_t{1} << 40)), 0U);
+  EXPECT_EQ(soc.dram.mapped_bytes(), 0U);
+  write(kMemory + kMemoryBytes - 4, 5U);
+  EXPECT_EQ(read(kMemory + kMemoryBytes - 4), 5U);
+  EXPECT_EQ(read(kMemory + (kMemoryBytes - 4) % (std::uint64_t{1} << 32)), 0U);
+  EXPECT_EQ(soc.dram.mapped_bytes(), Dram::block_bytes);
+}
+
+TEST_F(TlmTest, ACopyCrossesBlocksWithAndWithoutDmi) {
+  std::vector<std::uint8_t> sent(1000);
+  const std::uint64_t address = kMemory + Dram::block_bytes - 300;
+  for (const bool dmi : {true, true, false}) {
+    soc.dram.set_dmi_enabled(dmi);
+    std::iota(sent.begin(), sent.end(), sent[1] + 1);
+    std::vector<std::uint8_t> received(sent.size());
+    ASSERT_EQ(soc.port.write(address, sent.data(), sent.size(), delay), tlm::TLM_OK_RESPONSE);
+    ASSERT_EQ(soc.port.debug_read(address, received.data(), received.size()), sent.size());
+    EXPECT_EQ(received, sent);
+    EXPECT_EQ(soc.port.direct(address, 300, tlm::TLM_READ_COMMAND) != nullptr, dmi);
+    EXPECT_EQ(soc.port.direct(address, 301, tlm::TLM_READ_COMMAND), nullptr);
+  }
+}
+
+TEST_F(TlmTest, AnInvalidationReachesTheInitiatorAtBusAddresses) {
+  write(kMemory, 1U);
+  ASSERT_EQ(soc.port.grant(kMemory + 5, tlm::TLM_WRITE_COMMAND)->get_start_address(), kMemory);
+  std::vector<std::uint64_t> withdrawn;
+  soc.port.on_invalidate(
+      [&](std::uint64_t first, std::uint64_t last) { withdrawn = {first, last}; });
+  soc.dram.power_up(kMemoryBytes);
+  soc.port.on_invalidate({});
+  EXPECT_THAT(withdrawn, ElementsAre(kMemory, kMemory + kMemoryBytes - 1));
+  EXPECT_EQ(read(kMemory), 0U);
+  EXPECT_FALSE(soc.port.grant(kDevice, tlm::TLM_READ_COMMAND));
+}
+
+TEST_F(TlmTest, SystemCReportsGoToTheLog) {
+  route_systemc_reports();
+  SC_REPORT_WARNING("someone", "look out");
+  EXPECT_THAT(lines, ElementsAre(HasSubstr("someone: look out")));
+}
+
+TEST_F(TlmTest, TheClockDoesNotDrift) {
+  const Clock clock(940'000'000);
+  EXPECT_EQ(clock.time(940'000'000ULL * 1'000'000), sc_core::sc_time(1e6, sc_core::SC_SEC));
+  for (const std::uint64_t cycles : {0ULL, 1ULL, 47ULL, 999'999'999'999'999ULL}) {
+    EXPECT_EQ(clock.cycles(clock.time(cycles)), cycles);
+  }
+  EXPECT_EQ(clock.time(1ULL << 62), sc_core::sc_max_time());
+}
+
+}  // namespace
+}  // namespace fusemax
