@@ -6,6 +6,7 @@ project(fusemax
 
 option(FUSEMAX_BUILD_TESTS "Build the tests" OFF)
 option(FUSEMAX_BUILD_BENCHMARKS "Build the benchmarks' programs" OFF)
+option(FUSEMAX_BUILD_FIRMWARE "Build the example firmware, if there is a cross compiler" ${PROJECT_IS_TOP_LEVEL})
 option(FUSEMAX_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
 option(FUSEMAX_UNITY_BUILD "Compile each component as one file, which is several times faster" ON)
 
@@ -22,6 +23,7 @@ include(cmake/instrumentation.cmake)
 add_subdirectory(drivers)
 fusemax_add_components(models)
 fusemax_add_components(platform)
+include(cmake/firmware.cmake)
 
 include(cmake/package.cmake)
 

@@ -29,6 +29,8 @@ constexpr CommandEntry command_table[] = {
     {"attention", attention_command, "Run attention on tensors from files, or on random data"},
     {"encoder", encoder_command, "Run a Hugging Face encoder, or encoder layers on random data"},
     {"sweep", sweep_command, "Time many workloads and configurations, or the paper's evaluation"},
+    {"boot", boot_command, "Run firmware on the RISC-V host"},
+    {"export", export_command, "Write a Hugging Face encoder as one file for firmware"},
     {"compare", compare_command, "Show what changed between two results"},
     {"disasm", disasm_command, "Print a command stream as text"},
     {"config", config_command, "Print the effective configuration as TOML"},

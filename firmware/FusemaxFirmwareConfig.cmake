@@ -1,0 +1,37 @@
+# find_package(FusemaxFirmware) defines fusemax_add_firmware(NAME SOURCES...), which builds NAME.elf
+# with the start-up code, the linker script and the driver. The driver is built from source, so a
+# debugger can step into it.
+if(TARGET fusemax_firmware_runtime)
+  return()
+endif()
+if(NOT CMAKE_SYSTEM_PROCESSOR STREQUAL "riscv64")
+  message(FATAL_ERROR "Firmware needs a new build folder, configured with "
+                      "--toolchain ${CMAKE_CURRENT_LIST_DIR}/toolchain.cmake")
+endif()
+enable_language(C ASM)
+
+block()
+  cmake_path(GET CMAKE_CURRENT_LIST_DIR PARENT_PATH root)
+  set(runtime ${CMAKE_CURRENT_LIST_DIR}/runtime)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${root}/drivers/*.c)
+  add_library(fusemax_firmware_driver STATIC ${sources})
+  target_include_directories(fusemax_firmware_driver PUBLIC ${root}/drivers ${root}/drivers/hw)
+  target_compile_features(fusemax_firmware_driver PUBLIC c_std_11)
+  # With contraction, a stream's constants could differ from those that the native host computes.
+  target_compile_options(fusemax_firmware_driver PRIVATE -ffreestanding -ffp-contract=off
+                         PUBLIC -g -ffunction-sections -fdata-sections)
+
+  # Objects, not an archive: they replace the C library's stdout and _exit.
+  file(GLOB sources CONFIGURE_DEPENDS ${runtime}/*.c ${runtime}/*.S)
+  add_library(fusemax_firmware_runtime OBJECT ${sources})
+  target_include_directories(fusemax_firmware_runtime PUBLIC ${runtime})
+  target_link_libraries(fusemax_firmware_runtime PUBLIC fusemax_firmware_driver)
+endblock()
+
+function(fusemax_add_firmware name)
+  set(script ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/runtime/fusemax.ld)
+  add_executable(${name} ${ARGN})
+  set_target_properties(${name} PROPERTIES SUFFIX .elf LINK_DEPENDS ${script})
+  target_link_libraries(${name} PRIVATE fusemax_firmware_runtime m)
+  target_link_options(${name} PRIVATE -nostartfiles --oslib=semihost -T${script})
+endfunction()

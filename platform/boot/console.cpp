@@ -1,0 +1,96 @@
+#include "fusemax/platform/boot/console.hpp"
+
+#include <fmt/core.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstring>
+#include <utility>
+
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/interrupt.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::size_t console_buffer_bytes = 4096;
+
+bool descriptor_is_ready(int descriptor, short event, std::chrono::milliseconds timeout) {
+  pollfd request{descriptor, event, 0};
+  return poll(&request, 1, static_cast<int>(timeout.count())) > 0;
+}
+
+// Reading its terminal would stop a job that runs in the background, as beside GDB.
+bool is_background_job(int descriptor) {
+  const pid_t foreground = tcgetpgrp(descriptor);
+  return foreground != -1 && foreground != getpgrp();
+}
+
+}  // namespace
+
+void Console::put(std::uint8_t byte) { write({reinterpret_cast<const char*>(&byte), 1}); }
+
+void Console::write(std::string_view text) {
+  pending_ += text;
+  if (pending_.size() >= console_buffer_bytes) send_pending();
+}
+
+void Console::write_error(std::string_view text) {
+  send_pending();
+  send(errors_, text);
+}
+
+void Console::send_pending() {
+  send(output_, pending_);
+  pending_.clear();
+}
+
+// It runs inside the simulation, so it keeps a failure for flush() to throw.
+void Console::send(int descriptor, std::string_view text) {
+  while (!text.empty() && write_error_ == 0) {
+    const ssize_t written = ::write(descriptor, text.data(), text.size());
+    if (written >= 0) {
+      text.remove_prefix(written);
+    } else if (errno != EINTR && errno != EAGAIN) {
+      write_error_ = errno;
+    } else if (interrupt_requested()) {
+      return;
+    } else {
+      descriptor_is_ready(descriptor, POLLOUT, std::chrono::milliseconds(50));
+    }
+  }
+}
+
+void Console::flush() {
+  send_pending();
+  if (const int error = std::exchange(write_error_, 0)) {
+    throw InputError(fmt::format("cannot write the firmware's output: {}", std::strerror(error)));
+  }
+}
+
+bool Console::wait_for_input(std::chrono::milliseconds timeout) {
+  if (taken_ < received_.size()) return true;
+  if (input_ended_ || !descriptor_is_ready(input_, POLLIN, timeout)) return false;
+  if (is_background_job(input_)) {
+    poll(nullptr, 0, static_cast<int>(timeout.count()));
+    return false;
+  }
+  received_.resize(console_buffer_bytes);
+  const ssize_t count = read(input_, received_.data(), received_.size());
+  input_ended_ = count == 0 || (count < 0 && errno != EINTR && errno != EAGAIN);
+  received_.resize(count > 0 ? count : 0);
+  taken_ = 0;
+  return count > 0;
+}
+
+std::optional<std::uint8_t> Console::peek() {
+  if (!wait_for_input({})) return std::nullopt;
+  return received_[taken_];
+}
+
+void Console::drop() {
+  if (taken_ < received_.size()) ++taken_;
+}
+
+}  // namespace fusemax

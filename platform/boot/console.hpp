@@ -1,0 +1,44 @@
+// The firmware's terminal, which the UART and semihosting share.
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <string_view>
+
+#include "fusemax/models/peripherals/serial_line.hpp"
+
+namespace fusemax {
+
+class Console : public SerialLine {
+ public:
+  /// File descriptors, which stay open.
+  Console(int input, int output, int errors) : input_(input), output_(output), errors_(errors) {}
+
+  void put(std::uint8_t byte) override;
+  std::optional<std::uint8_t> peek() override;
+  void drop() override;
+
+  void write(std::string_view text);
+  void write_error(std::string_view text);
+  /// Output is buffered until this. Throws InputError if any could not be written.
+  void flush();
+
+  /// Returns whether there is input. Once it has ended, this returns at once.
+  bool wait_for_input(std::chrono::milliseconds timeout);
+  bool input_ended() const { return input_ended_ && taken_ == received_.size(); }
+
+ private:
+  void send(int descriptor, std::string_view text);
+  void send_pending();
+
+  int input_;
+  int output_;
+  int errors_;
+  std::string pending_;
+  int write_error_ = 0;
+  std::string received_;
+  std::size_t taken_ = 0;
+  bool input_ended_ = false;
+};
+
+}  // namespace fusemax

@@ -1,0 +1,61 @@
+// A 64-bit RISC-V executable: what to load where, and its symbols.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "fusemax/platform/support/input_file.hpp"
+
+namespace fusemax {
+
+struct AddressRange {
+  std::uint64_t base = 0;
+  std::uint64_t size_bytes = 0;
+
+  bool holds(std::uint64_t address, std::uint64_t length) const {
+    return address - base < size_bytes && length <= size_bytes - (address - base);
+  }
+};
+
+struct ElfSegment {
+  std::uint64_t load_address = 0;
+  std::string bytes;  ///< What follows them in memory, such as .bss, is zero at power-up.
+};
+
+class ElfImage {
+ public:
+  static constexpr std::uint64_t max_file_bytes = std::uint64_t{1} << 31;
+
+  /// Throws an InputError that says what the file is instead, or which part is outside `memory`.
+  ElfImage(const InputFile& file, AddressRange memory);
+
+  std::uint64_t entry() const { return entry_; }
+  const std::vector<ElfSegment>& segments() const { return segments_; }
+  /// The first address past the program and its .bss.
+  std::uint64_t end_address() const { return end_address_; }
+
+  /// A section named ".NAME" stands in for the symbol, which a stripped file lacks.
+  std::optional<std::uint64_t> address_of(std::string_view name) const;
+  /// Such as "0x80000124 <main+0x24>", or the number alone if no symbol is near.
+  std::string describe(std::uint64_t address) const;
+
+ private:
+  class Reader;
+
+  struct Symbol {
+    std::string name;
+    std::uint64_t address = 0;
+    std::uint64_t size_bytes = 0;
+  };
+
+  std::uint64_t entry_ = 0;
+  std::uint64_t end_address_ = 0;
+  std::vector<ElfSegment> segments_;
+  std::vector<Symbol> symbols_;
+  std::vector<Symbol> sections_;
+};
+
+}  // namespace fusemax

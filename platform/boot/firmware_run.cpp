@@ -1,0 +1,223 @@
+#include "fusemax/platform/boot/firmware_run.hpp"
+
+#include <fmt/core.h>
+
+#include <thread>
+
+#include "fmx_counters.h"
+#include "fusemax/platform/boot/board.hpp"
+#include "fusemax/platform/boot/stop_messages.hpp"
+#include "fusemax/platform/boot/tohost.hpp"
+#include "fusemax/platform/support/interrupt.hpp"
+#include "fusemax/platform/support/text.hpp"
+
+namespace fusemax {
+namespace {
+
+constexpr std::chrono::milliseconds input_patience{20};
+constexpr unsigned register_a0 = 10;
+constexpr unsigned register_a1 = 11;
+
+AddressRange memory_after(const ElfImage& image, AddressRange dram) {
+  constexpr std::uint64_t most_bytes = 64 << 20;
+  constexpr std::uint64_t alignment_mask = 15;
+  const std::uint64_t base = (image.end_address() + alignment_mask) & ~alignment_mask;
+  const std::uint64_t end = std::min(base + most_bytes, dram.base + dram.size_bytes);
+  return {base, (std::max(base, end) - base) & ~alignment_mask};
+}
+
+std::uint64_t simulated_ns() {
+  return sc_core::sc_time_stamp().value() / sc_core::sc_time(1, sc_core::SC_NS).value();
+}
+
+}  // namespace
+
+AddressRange dram_range(const Platform& platform) {
+  return {kDramBase, platform.options().accelerator.hardware.dram.size_bytes};
+}
+
+FirmwareRun::FirmwareRun(Platform& platform, const ElfImage& image, Console& console,
+                         const FirmwareOptions& options)
+    : platform_(platform),
+      image_(image),
+      console_(console),
+      options_(options),
+      semihosting_(*this, console, HostFolder(options.semihosting_root), options.arguments,
+                   memory_after(image, dram_range(platform))),
+      tohost_(image.address_of("tohost")),
+      fromhost_(image.address_of("fromhost")) {
+  const AddressRange dram = dram_range(platform);
+  board_ = std::make_unique<Board>(
+      "board", platform, CpuOptions{options.frequency_hz, dram.base, dram.size_bytes, options.hart},
+      console, [this](std::uint64_t status) {
+        exit_with(static_cast<std::int64_t>(status));
+        board_->cpu.request_halt();
+      });
+  for (const ElfSegment& segment : image.segments()) store(segment.load_address, segment.bytes);
+  hart().pc = image.entry();
+  board_->cpu.set_instruction_limit(options.max_instructions);
+  if (tohost_) board_->cpu.on_store(*tohost_, [this] { board_->cpu.request_halt(); });
+  // A debugger may look at the devices before anything has run.
+  sc_core::sc_start(sc_core::SC_ZERO_TIME);
+}
+
+FirmwareRun::~FirmwareRun() = default;
+
+riscv::Hart& FirmwareRun::hart() { return board_->cpu.hart(); }
+
+FirmwareStop FirmwareRun::run(const std::function<bool()>& should_stop) {
+  return advance(Mode::alone, should_stop);
+}
+
+FirmwareStop FirmwareRun::debug(bool single_step, const std::function<bool()>& should_stop) {
+  return advance(single_step ? Mode::single_step : Mode::debugged, should_stop);
+}
+
+FirmwareStop FirmwareRun::advance(Mode mode, const std::function<bool()>& should_stop) {
+  std::optional<FirmwareStop> stop;
+  while (!stop && !exit_status_) {
+    if (unfinished_call_at_ == hart().pc) {
+      console_.wait_for_input(input_patience);
+      host_is_due_ = true;
+      serve_semihosting();
+    } else {
+      stop = simulate_until_halt(mode);
+    }
+    if (std::exchange(host_is_due_, false)) {
+      poll_host();
+      if (!stop && should_stop && should_stop()) stop = {FirmwareStop::Kind::interrupted};
+    }
+  }
+  console_.flush();
+  if (exit_status_) return {FirmwareStop::Kind::exited, *exit_status_};
+  return *stop;
+}
+
+void FirmwareRun::poll_host() {
+  console_.flush();
+  throw_if_interrupted();
+  if (board_->uart.awaits_input() && console_.peek()) board_->uart.check_input();
+}
+
+// Empty if the firmware should just go on.
+std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
+  const FirmwareStop paused{FirmwareStop::Kind::paused};
+  unfinished_call_at_.reset();
+  board_->cpu.resume(mode == Mode::single_step);
+  platform_.simulate();
+  switch (board_->cpu.halt_reason().value_or(Halt::heartbeat)) {
+    case Halt::heartbeat:
+      host_is_due_ = true;
+      break;
+    case Halt::requested:
+      if (!tohost_ || exit_status_) break;
+      if (const auto status = serve_tohost(*this, console_, *tohost_, fromhost_))
+        exit_with(*status);
+      break;
+    case Halt::semihosting:
+      serve_semihosting();
+      if (mode == Mode::single_step) return paused;
+      break;
+    case Halt::asleep:
+      return wait_for_input(mode);
+    case Halt::stepped:
+    case Halt::breakpoint:
+      return paused;
+    case Halt::watchpoint:
+      return FirmwareStop{FirmwareStop::Kind::watchpoint};
+    case Halt::unhandled_trap:
+      return unhandled_trap_stop(hart(), image_);
+    case Halt::instruction_limit:
+      return failure_stop(
+          fmt::format("stopped by --max-instructions after {} instructions", hart().retired()),
+          hart(), image_);
+    case Halt::out_of_time:
+      return failure_stop("simulated time ran out: SystemC counts about 213 days", hart(), image_);
+  }
+  return std::nullopt;
+}
+
+// The CPU sleeps, and only the world outside the simulation could change that.
+std::optional<FirmwareStop> FirmwareRun::wait_for_input(Mode mode) {
+  const bool input_could_wake =
+      board_->uart.awaits_input() && !console_.input_ended() &&
+      (hart().csrs.enabled_interrupts() & interrupt_bit(riscv::Cause::external_interrupt)) != 0;
+  if (!input_could_wake && mode == Mode::alone) return endless_sleep_stop(hart(), image_);
+  console_.flush();
+  host_is_due_ = true;
+  if (input_could_wake) {
+    console_.wait_for_input(input_patience);
+  } else {
+    std::this_thread::sleep_for(input_patience);
+  }
+  return std::nullopt;
+}
+
+void FirmwareRun::serve_semihosting() {
+  riscv::Hart& core = hart();
+  const Semihosting::Result result =
+      semihosting_.call(core.x[register_a0], core.x[register_a1], simulated_ns());
+  unfinished_call_at_ = result.needs_input ? std::optional(core.pc) : std::nullopt;
+  if (!result.needs_input) core.x[register_a0] = result.value;
+  if (result.exit_status) exit_with(*result.exit_status);
+}
+
+// A process's status has eight bits, and a failure must not turn into success.
+void FirmwareRun::exit_with(std::int64_t status) {
+  const int low_byte = static_cast<int>(status & 0xff);
+  exit_status_ = low_byte == 0 && status != 0 ? 0xff : low_byte;
+}
+
+std::size_t FirmwareRun::read_memory(std::uint64_t address, std::span<char> data) {
+  return board_->cpu.port.debug_read(address, data.data(), data.size());
+}
+
+std::size_t FirmwareRun::write_memory(std::uint64_t address, std::span<const char> data) {
+  hart().forget_code_in(address, data.size());
+  return board_->cpu.port.debug_write(address, data.data(), data.size());
+}
+
+void FirmwareRun::load(std::uint64_t address, std::span<char> data) {
+  if (data.empty()) return;
+  if (!dram_range(platform_).holds(address, data.size())) throw BadAddress{address};
+  platform_.read_memory(address, data.data(), data.size());
+}
+
+void FirmwareRun::store(std::uint64_t address, std::span<const char> data) {
+  if (data.empty()) return;
+  if (!dram_range(platform_).holds(address, data.size())) throw BadAddress{address};
+  hart().forget_code_in(address, data.size());
+  platform_.write_memory(address, data.data(), data.size());
+}
+
+std::vector<std::pair<std::string, std::uint64_t>> FirmwareRun::cpu_counters() {
+  return {{"cpu.instructions", hart().retired()},
+          {"cpu.cycles", board_->cpu.cycles()},
+          {"cpu.sleep_cycles", board_->cpu.sleep_cycles()},
+          {"cpu.interrupts", hart().interrupts_taken()}};
+}
+
+std::string FirmwareRun::list_counters(std::string_view prefix) {
+  auto counters = cpu_counters();
+  const Counters totals = platform_.counters();
+  for (unsigned id = 0; id < FMX_COUNTER_COUNT; ++id) {
+    counters.emplace_back(fmx_counter_name(id), totals[static_cast<fmx_counter_id_t>(id)]);
+  }
+  std::string text;
+  for (const auto& [name, value] : counters) {
+    if (name.starts_with(prefix)) text += fmt::format("{:<32} {}\n", name, value);
+  }
+  return text.empty() ? fmt::format("no counter starts with {}\n", quote(prefix)) : text;
+}
+
+std::string FirmwareRun::monitor(std::string_view command) {
+  command = trim(command);
+  const std::string_view name = command.substr(0, command.find(' '));
+  if (name == "counters") return list_counters(trim(command.substr(name.size())));
+  if (name == "time") return fmt::format("{} ns\n", simulated_ns());
+  return (name == "help" || name.empty() ? "" : fmt::format("unknown command {}\n", quote(name))) +
+         "monitor counters [PREFIX]  the CPU's and the accelerator's counters\n"
+         "monitor time               the simulated time\n";
+}
+
+}  // namespace fusemax

@@ -1,0 +1,78 @@
+// Runs one firmware image on a Platform, and serves what it asks of the host.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <limits>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "fusemax/platform/boot/semihosting.hpp"
+#include "fusemax/platform/gdb/debug_target.hpp"
+#include "fusemax/platform/system/platform.hpp"
+
+namespace fusemax {
+
+class Board;
+enum class Halt : std::uint8_t;
+
+struct FirmwareOptions {
+  std::vector<std::string> arguments;
+  std::filesystem::path semihosting_root = ".";
+  std::uint64_t max_instructions = std::numeric_limits<std::uint64_t>::max();
+  std::uint64_t frequency_hz = 1'000'000'000;
+  riscv::HartOptions hart;
+};
+
+AddressRange dram_range(const Platform& platform);
+
+/// Make it before the Platform first simulates. The references must outlive it.
+class FirmwareRun : public DebugTarget, private GuestMemory {
+ public:
+  FirmwareRun(Platform& platform, const ElfImage& image, Console& console,
+              const FirmwareOptions& options);
+  ~FirmwareRun() override;
+
+  /// Runs until the firmware exits or cannot go on, or until `should_stop`, if given, says so.
+  /// Throws Interrupted on Ctrl-C, and whatever the Platform throws.
+  FirmwareStop run(const std::function<bool()>& should_stop = {});
+
+  /// cpu.instructions and the like.
+  std::vector<std::pair<std::string, std::uint64_t>> cpu_counters();
+
+  riscv::Hart& hart() override;
+  std::size_t read_memory(std::uint64_t address, std::span<char> data) override;
+  std::size_t write_memory(std::uint64_t address, std::span<const char> data) override;
+  FirmwareStop debug(bool single_step, const std::function<bool()>& should_stop) override;
+  std::string monitor(std::string_view command) override;
+
+ private:
+  enum class Mode : std::uint8_t { alone, debugged, single_step };
+
+  FirmwareStop advance(Mode mode, const std::function<bool()>& should_stop);
+  std::optional<FirmwareStop> simulate_until_halt(Mode mode);
+  std::optional<FirmwareStop> wait_for_input(Mode mode);
+  void serve_semihosting();
+  void poll_host();
+  void exit_with(std::int64_t status);
+  std::string list_counters(std::string_view prefix);
+
+  void load(std::uint64_t address, std::span<char> data) override;
+  void store(std::uint64_t address, std::span<const char> data) override;
+
+  Platform& platform_;
+  const ElfImage& image_;
+  Console& console_;
+  FirmwareOptions options_;
+  Semihosting semihosting_;
+  std::unique_ptr<Board> board_;
+  std::optional<std::uint64_t> tohost_;
+  std::optional<std::uint64_t> fromhost_;
+  std::optional<std::uint64_t> unfinished_call_at_;  ///< A semihosting call that waits for input.
+  std::optional<int> exit_status_;
+  bool host_is_due_ = false;
+};
+
+}  // namespace fusemax

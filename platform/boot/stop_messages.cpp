@@ -1,0 +1,95 @@
+#include "fusemax/platform/boot/stop_messages.hpp"
+
+#include <fmt/core.h>
+
+namespace fusemax {
+namespace {
+
+using riscv::Cause;
+
+bool trap_has_address(Cause cause) {
+  return cause <= Cause::store_fault && cause != Cause::illegal_instruction &&
+         cause != Cause::breakpoint;
+}
+
+std::string describe_trap(const riscv::Trap& trap, const ElfImage& image) {
+  std::string text = fmt::format("{} (mcause {:#x})", cause_name(trap.cause),
+                                 static_cast<std::uint64_t>(trap.cause));
+  if (trap_has_address(trap.cause)) text += ", address " + image.describe(trap.value);
+  if (trap.cause == Cause::illegal_instruction)
+    text += fmt::format(", instruction {:#010x}", trap.value);
+  return text + ", pc " + image.describe(trap.pc);
+}
+
+bool is_float_instruction(std::uint32_t bits) {
+  const std::uint32_t word = riscv::is_compressed(bits) ? riscv::expand_compressed(bits) : bits;
+  for (const riscv::Encoding& encoding : riscv::float_encodings()) {
+    if ((word & encoding.mask) == encoding.match) return true;
+  }
+  return false;
+}
+
+std::string why_unhandled(const riscv::UnhandledTrap& unhandled, const ElfImage& image) {
+  using Why = riscv::UnhandledTrap::Why;
+  const std::string handler = image.describe(unhandled.handler_address);
+  switch (unhandled.why) {
+    case Why::no_handler:
+      return fmt::format("there is no handler: mtvec leads to {}, which cannot be fetched",
+                         handler);
+    case Why::handler_traps:
+      return fmt::format("the handler at {} keeps trapping: {}", handler,
+                         describe_trap(unhandled.nested.value_or(unhandled.trap), image));
+    case Why::handler_retries:
+      return fmt::format("the handler at {} keeps returning to the same instruction", handler);
+    case Why::handler_spins:
+      break;
+  }
+  return fmt::format("the handler loops forever at {} with interrupts off", handler);
+}
+
+std::string note_on_handler(const riscv::Hart& hart, const ElfImage& image) {
+  const std::optional<riscv::Trap>& trap = hart.trap_being_handled();
+  return trap ? "\n  it was handling: " + describe_trap(*trap, image) : "";
+}
+
+}  // namespace
+
+FirmwareStop unhandled_trap_stop(const riscv::Hart& hart, const ElfImage& image) {
+  const riscv::UnhandledTrap& unhandled = hart.unhandled_trap();
+  const riscv::Trap& trap = unhandled.trap;
+  FirmwareStop stop{.kind = FirmwareStop::Kind::failed,
+                    .error = fmt::format(
+                        "unhandled trap: {}\n  {}\n  ra {}, sp {:#x}", describe_trap(trap, image),
+                        why_unhandled(unhandled, image), image.describe(hart.x[1]), hart.x[2])};
+  if (trap_has_address(trap.cause)) stop.kind = FirmwareStop::Kind::memory_fault;
+  if (trap.cause == Cause::breakpoint) stop.kind = FirmwareStop::Kind::breakpoint_trap;
+  if (trap.cause == Cause::illegal_instruction) {
+    stop.kind = FirmwareStop::Kind::illegal_instruction;
+    if (!hart.csrs.float_enabled() && is_float_instruction(trap.value)) {
+      stop.error += "\n  the floating-point unit is off: start-up code must set mstatus.FS";
+    }
+  }
+  return stop;
+}
+
+FirmwareStop endless_sleep_stop(const riscv::Hart& hart, const ElfImage& image) {
+  constexpr std::uint64_t wfi_bytes = 4;
+  const std::uint64_t mie = hart.csrs.enabled_interrupts();
+  return {
+      .kind = FirmwareStop::Kind::failed,
+      .error = fmt::format("wfi with nothing left that could wake it, pc {}\n  {}{}",
+                           image.describe(hart.pc - wfi_bytes),
+                           mie == 0 ? "mie enables no interrupt"
+                                    : fmt::format("mie is {:#x}, and no timer, job or input that "
+                                                  "could raise an interrupt is outstanding",
+                                                  mie),
+                           note_on_handler(hart, image))};
+}
+
+FirmwareStop failure_stop(const std::string& what, const riscv::Hart& hart, const ElfImage& image) {
+  return {.kind = FirmwareStop::Kind::failed,
+          .error = fmt::format("{}, pc {}{}", what, image.describe(hart.pc),
+                               note_on_handler(hart, image))};
+}
+
+}  // namespace fusemax

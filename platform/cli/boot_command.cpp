@@ -1,0 +1,121 @@
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstdio>
+#include <optional>
+
+#include "fusemax/platform/boot/debug_loop.hpp"
+#include "fusemax/platform/cli/commands.hpp"
+#include "fusemax/platform/cli/shared_options.hpp"
+#include "fusemax/platform/outputs/run_outputs.hpp"
+#include "fusemax/platform/results/summary.hpp"
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/quantity.hpp"
+
+namespace fusemax {
+namespace {
+
+struct BootOptions {
+  std::string path;
+  FirmwareOptions firmware;
+  std::string semihosting_root = ".";
+  std::optional<std::uint16_t> gdb_port;
+  bool translate = true;
+  bool quiet = false;
+  ConfigOptions config;
+  RunSettings settings;
+  OutputOptions outputs;
+};
+
+void add_boot_options(CommandLine& line, BootOptions& options) {
+  line.positional("FIRMWARE", "A 64-bit RISC-V ELF file. Its own arguments follow --",
+                  options.path);
+  line.trailing(options.firmware.arguments);
+  line.group("Firmware");
+  line.option("--gdb", "PORT", "Wait for GDB on this port of 127.0.0.1; 0 takes a free one",
+              [&options](const std::string& text) {
+                options.gdb_port = parse_count(text, "--gdb", 0, UINT16_MAX);
+              });
+  line.option("--max-instructions", "N", "End the run with an error after this many",
+              [&options](const std::string& text) {
+                options.firmware.max_instructions =
+                    parse_count(text, "--max-instructions", 1, UINT64_MAX);
+              });
+  line.option("--semihosting-root", "DIR",
+              "The folder whose files the firmware may use; by default the current one",
+              options.semihosting_root);
+  line.flag("--no-translate", "Interpret every instruction: slower, with the same results",
+            options.translate, false);
+  add_config_options(line, options.config);
+  add_simulation_options(line, options.settings);
+  add_output_options(line, options.outputs);
+  line.flag("--quiet", "Print no summary", options.quiet);
+  line.footer(
+      "The firmware's output goes to standard output, and the summary to standard error. "
+      "The exit status is the firmware's, or 1 if it cannot go on.");
+  line.footer(format_counter_help());
+}
+
+RunResult finish_boot(const BootOptions& options, Platform& platform, FirmwareRun& run,
+                      RunOutputs& outputs, const FirmwareStop& stop) {
+  platform.abort_job();
+  RunDescription description{.command = "boot",
+                             .title = options.path,
+                             .workload = {{"firmware", options.path}},
+                             .simulator = simulator_facts(platform)};
+  if (stop.kind == FirmwareStop::Kind::exited) {
+    description.workload.push_back({"exit_status", static_cast<std::uint64_t>(stop.exit_status)});
+  } else {
+    description.workload.push_back({"error", stop.error});
+  }
+  for (const auto& [name, value] : run.cpu_counters())
+    description.host_counters.push_back({name, value});
+  return outputs.finish(description);
+}
+
+}  // namespace
+
+int boot_command(CommandLine& line) {
+  BootOptions options;
+  add_boot_options(line, options);
+  line.parse();
+  const Config config = options.config.load();
+  options.firmware.frequency_hz = config.cpu.frequency_hz;
+  options.firmware.semihosting_root = options.semihosting_root;
+  if (!options.translate) options.firmware.hart.translate_after_runs.reset();
+
+  const ElfImage image(InputFile(options.path), {kDramBase, config.hardware.dram.size_bytes});
+  std::optional<GdbListener> listener;
+  if (options.gdb_port) listener.emplace(*options.gdb_port);
+  RunOutputs outputs(options.outputs, design_of(config), {options.path});
+  PlatformOptions hardware = platform_options(config, options.settings);
+  hardware.accelerator.observer = &outputs.observer();
+  hardware.accelerator.register_observer = outputs.register_observer();
+  Platform platform(hardware);
+  Console console(STDIN_FILENO, outputs.uses_standard_output() ? STDERR_FILENO : STDOUT_FILENO,
+                  STDERR_FILENO);
+  FirmwareRun run(platform, image, console, options.firmware);
+
+  FirmwareStop stop;
+  try {
+    if (listener)
+      fmt::print(stderr, "fusemax-vp: waiting for GDB: target remote 127.0.0.1:{}\n",
+                 listener->port());
+    stop = listener ? run_under_gdb(run, *listener) : run.run();
+  } catch (const InputError&) {
+    throw;
+  } catch (const std::runtime_error& error) {
+    console.flush();
+    finish_boot(options, platform, run, outputs,
+                {.kind = FirmwareStop::Kind::failed, .error = error.what()});
+    throw;
+  }
+  const RunResult result = finish_boot(options, platform, run, outputs, stop);
+  if (stop.kind != FirmwareStop::Kind::exited) throw RunError(stop.error);
+  // Firmware that left the accelerator alone has nothing to sum up.
+  if (!options.quiet && result.counters[FMX_COUNTER_JOBS] != 0)
+    fmt::print(stderr, "\n{}", format_summary(result));
+  return stop.exit_status;
+}
+
+}  // namespace fusemax

@@ -1,0 +1,90 @@
+#include <algorithm>
+#include <cstring>
+#include <vector>
+
+#include "fmx_model_file.h"
+#include "fusemax/platform/checkpoint/checkpoint.hpp"
+#include "fusemax/platform/cli/commands.hpp"
+#include "fusemax/platform/run/job_memory.hpp"
+#include "fusemax/platform/run/task_options.hpp"
+#include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/output_file.hpp"
+
+namespace fusemax {
+namespace {
+
+// One weight at a time, in the storage type.
+class StoredWeight : public JobMemory {
+ public:
+  explicit StoredWeight(std::uint64_t size_bytes) : JobMemory(1), bytes(size_bytes) {}
+
+  void write(fmx_location_t at, std::span<const std::byte> from) override {
+    std::memcpy(bytes.data() + at.offset_bytes, from.data(), from.size());
+  }
+  void read(fmx_location_t at, std::span<std::byte> to) override {
+    std::memcpy(to.data(), bytes.data() + at.offset_bytes, to.size());
+  }
+
+  std::vector<std::byte> bytes;
+};
+
+struct ExportedWeight {
+  Tensor tensor;
+  fmx_placement_t place;
+};
+
+std::vector<ExportedWeight> weights_by_offset(const Checkpoint& checkpoint,
+                                              const fmx_encoder_t& encoder) {
+  std::vector<ExportedWeight> weights;
+  for (std::uint64_t layer = 0; layer < encoder.layers; ++layer) {
+    for (int id = layer == 0 ? 0 : FMX_WEIGHT_FIRST_OF_LAYER; id < FMX_WEIGHT_COUNT; ++id) {
+      const auto weight = static_cast<fmx_weight_t>(id);
+      const fmx_placement_t place = fmx_encoder_weight(&encoder, weight, layer);
+      if (place.size_bytes != 0) weights.push_back({checkpoint.weight(weight, layer), place});
+    }
+  }
+  std::ranges::sort(weights, {},
+                    [](const ExportedWeight& weight) { return weight.place.at.offset_bytes; });
+  return weights;
+}
+
+}  // namespace
+
+int export_command(CommandLine& line) {
+  std::string model, out;
+  TaskOptions options;
+  line.option("--model", "DIR", "A Hugging Face checkpoint folder", model);
+  line.option("--out", "FILE", "The model as firmware loads it; see fmx_model_file.h", out);
+  line.option("--dtype", "TYPE", "fp16, bf16 or fp32; by default as for the encoder command",
+              [&options](const std::string& text) { set_task_option(options, "dtype", text); });
+  line.parse();
+  if (model.empty() || out.empty()) throw InputError("export needs --model DIR and --out FILE");
+
+  const Checkpoint checkpoint(model);
+  for (const std::filesystem::path& input : checkpoint.files()) {
+    if (same_destination(out, input)) throw InputError("--out would overwrite " + input.string());
+  }
+  const Architecture& architecture = checkpoint.architecture();
+  fmx_model_file_t header{};
+  std::memcpy(header.magic, FMX_MODEL_FILE_MAGIC, sizeof header.magic);
+  header.header_bytes = sizeof header;
+  header.position_pad_id =
+      static_cast<std::int64_t>(architecture.positions_after_pad_id.value_or(-1));
+  header.encoder = architecture.encoder;
+  header.encoder.dtype = options.dtype.value_or(header.encoder.dtype);
+  const std::vector<ExportedWeight> weights = weights_by_offset(checkpoint, header.encoder);
+  header.weights_bytes = weights.back().place.at.offset_bytes + weights.back().place.size_bytes;
+
+  OutputFile file(out);
+  file.write(std::as_bytes(std::span(&header, 1)));
+  for (const auto& [tensor, place] : weights) {
+    StoredWeight stored(place.size_bytes);
+    stored.store({}, place.dtype, source_of(tensor));
+    file.write(std::string(sizeof header + place.at.offset_bytes - file.size_bytes(), '\0'));
+    file.write(stored.bytes);
+  }
+  file.commit();
+  return 0;
+}
+
+}  // namespace fusemax

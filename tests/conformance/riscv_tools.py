@@ -1,0 +1,38 @@
+"""The cross compiler and QEMU, as the firmware tests use them."""
+
+import subprocess
+from pathlib import Path
+
+PROGRAMS = Path(__file__).parent / "riscv"
+BARE = ["-nostdlib", "-Wl,-Ttext=0x80000000"]
+PICOLIBC = [
+    "--specs=picolibc.specs",
+    "--oslib=semihost",
+    "--crt0=semihost",
+    "-mcmodel=medany",
+    "-Wl,--defsym=__flash=0x80000000,--defsym=__flash_size=2M",
+    "-Wl,--defsym=__ram=0x80200000,--defsym=__ram_size=2M,--defsym=__stack_size=64K",
+]
+
+
+def compile_program(source, out, *flags):
+    subprocess.run(["riscv64-unknown-elf-gcc", source, *flags, "-o", out], check=True)
+    return out
+
+
+def assemble(folder, text, *flags):
+    source = folder / "program.S"
+    source.write_text(text + "\n")
+    return compile_program(source, folder / "program.elf", *(flags or BARE))
+
+
+def qemu(elf, *arguments, **options):
+    """The UART and the semihosting console both go to standard output, as they do here."""
+    semihosting = ",".join(["enable=on,chardev=console", *(f"arg={a}" for a in arguments or [""])])
+    command = [
+        *("qemu-system-riscv64", "-M", "virt", "-bios", "none", "-display", "none"),
+        *("-chardev", "stdio,id=console,mux=on", "-serial", "chardev:console"),
+        *("-semihosting-config", semihosting, "-kernel", elf),
+    ]
+    defaults = {"capture_output": True, "text": True, "timeout": 120, "input": ""}
+    return subprocess.run(command, check=False, **(defaults | options))
