@@ -92,10 +92,15 @@ fmx_loop_t fmx_loop_clamped(fmx_stream_t* stream, fmx_affine_t extent, uint64_t 
                             uint64_t step);
 /* What follows runs if value >= 0. */
 void fmx_if(fmx_stream_t* stream, fmx_affine_t value);
+/* What follows runs in the loop's first iteration. */
+void fmx_if_first(fmx_stream_t* stream, fmx_loop_t loop);
 void fmx_else(fmx_stream_t* stream);
 void fmx_end(fmx_stream_t* stream);
 /* Makes the next slot of the ring the current one. */
 void fmx_advance(fmx_stream_t* stream, fmx_buffer_t buffer);
+/* Advances, and returns fmx_view() of the new current slot. */
+fmx_view_t fmx_next_slot(fmx_stream_t* stream, fmx_buffer_t buffer, fmx_size_t rows,
+                         fmx_size_t cols);
 /* Later operations on the `hold` engines wait for all earlier ones on the `wait_for` engines. Both
  * are masks of FMX_ENGINE_BIT(). */
 void fmx_fence(fmx_stream_t* stream, uint32_t wait_for, uint32_t hold);

@@ -12,32 +12,32 @@ extern "C" {
 #endif
 
 /* A count of rows or columns: fixed, or the size of a loop's current tile. */
-typedef struct fmx_size {
+typedef struct {
   uint64_t most;
   uint32_t loop; /* the loop's level + 1, or 0 if the size is always `most` */
 } fmx_size_t;
 
 /* An open loop. Its index counts iterations from 0. */
-typedef struct fmx_loop {
+typedef struct {
   uint32_t level;
   int64_t step;
   fmx_size_t size; /* `step`, or less in the last iteration */
 } fmx_loop_t;
 
 /* constant + the sum of per_index[level] * that loop's index. */
-typedef struct fmx_affine {
+typedef struct {
   int64_t constant;
   int64_t per_index[FMX_MAX_LOOP_DEPTH];
 } fmx_affine_t;
 
 /* Declared elements in DRAM. */
-typedef struct fmx_tensor {
+typedef struct {
   uint32_t id;
   fmx_dtype_t dtype;
 } fmx_tensor_t;
 
 /* A declared ring of `depth` slots on the chip, each a row-major matrix. */
-typedef struct fmx_buffer {
+typedef struct {
   uint32_t id;
   fmx_space_t space;
   fmx_dtype_t dtype;
@@ -47,7 +47,7 @@ typedef struct fmx_buffer {
 } fmx_buffer_t;
 
 /* Element (i, j) is at offset + i * row_stride + j * col_stride, counted in elements. */
-typedef struct fmx_view {
+typedef struct {
   fmx_space_t space;
   fmx_dtype_t dtype;
   uint32_t id;
@@ -67,6 +67,7 @@ fmx_affine_t fmx_affine(int64_t constant);
 fmx_affine_t fmx_plus_index(fmx_affine_t value, fmx_loop_t loop, int64_t factor);
 /* value + factor * other */
 fmx_affine_t fmx_plus(fmx_affine_t value, fmx_affine_t other, int64_t factor);
+fmx_affine_t fmx_index(fmx_loop_t loop);
 /* Where the loop's current tile starts: its index times its step. */
 fmx_affine_t fmx_start(fmx_loop_t loop);
 

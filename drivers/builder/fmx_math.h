@@ -1,0 +1,29 @@
+/* Arithmetic on sizes. Sums and products saturate, so that a size that is too large stays so. */
+#ifndef FMX_MATH_H
+#define FMX_MATH_H
+
+#include <stdint.h>
+
+static inline uint64_t fmx_min(uint64_t a, uint64_t b) { return a < b ? a : b; }
+static inline uint64_t fmx_at_least(uint64_t a, uint64_t b) { return a > b ? a : b; }
+static inline uint64_t fmx_sum(uint64_t a, uint64_t b) {
+  return a > UINT64_MAX - b ? UINT64_MAX : a + b;
+}
+static inline uint64_t fmx_product(uint64_t a, uint64_t b) {
+  return b != 0 && a > UINT64_MAX / b ? UINT64_MAX : a * b;
+}
+static inline uint64_t fmx_tiles(uint64_t extent, uint64_t step) {
+  return extent / step + (extent % step != 0);
+}
+
+/* To a multiple of a cache line. */
+static inline uint64_t fmx_aligned(uint64_t bytes) { return fmx_product(fmx_tiles(bytes, 64), 64); }
+
+/* The driver links no maths library. `value` is at least 1. */
+static inline float fmx_inverse_sqrt(uint64_t value) {
+  double root = (double)value;
+  for (int step = 0; step < 64; ++step) root = (root + (double)value / root) / 2;
+  return (float)(1 / root);
+}
+
+#endif
