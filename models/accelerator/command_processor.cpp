@@ -3,20 +3,15 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <limits>
+#include <utility>
 
 #include "fusemax/models/common/log.hpp"
+#include "fusemax/models/isa/names.hpp"
 
 namespace fusemax {
 namespace {
 
 constexpr std::size_t kProcessorStackBytes = 4 << 20;
-constexpr std::uint64_t kNeverCycle = std::numeric_limits<std::uint64_t>::max();
-// A stream can run many commands in no cycles. Simulated time must pass even so, or the host would
-// never get to time out.
-constexpr std::uint64_t kYieldCycles = 1024;
-// Simulated time that a job leaves unused, so that the host can still take its status.
-constexpr double kSpareSeconds = 10;
 
 }  // namespace
 
@@ -28,6 +23,11 @@ CommandProcessor::CommandProcessor(const sc_core::sc_module_name& name, DeviceCo
       job_->seen_cycle = job_cycle(time);
       registers_.counters.follow_job(*counters);
     }
+  };
+  dispatcher.on_hang = [this](fmx_engine_t engine) {
+    const std::uint32_t limit_cycles = registers_.control().stall_limit_cycles;
+    hung_engine_ = engine;
+    if (limit_cycles != 0) job_->stall_cycle = job_->sequencer->settled_cycle() + limit_cycles;
   };
   SC_THREAD(thread);
   set_stack_size(kProcessorStackBytes);
@@ -55,26 +55,30 @@ sc_core::sc_time CommandProcessor::step() {
   const ControlState& control = registers_.control();
   const sc_core::sc_time now = sc_core::sc_time_stamp();
   if (control.reset_time && *control.reset_time <= now) {
-    end_aborted_job();
+    if (job_) end_job(cut_short(job_cycle(now)));
     registers_.finish_reset();
-    if (dispatcher.hung_engine) context_.injector.free_engine(*dispatcher.hung_engine);
-    dispatcher.hung_engine.reset();
+    if (hung_engine_) context_.injector.free_engine(*hung_engine_);
+    hung_engine_.reset();
   }
   if (!job_) {
     if (!control.has_work()) return sc_core::sc_max_time();
     if (control.doorbell_time > now) return control.doorbell_time;
     start_job();
   }
-  if (job_->due_cycle == kNeverCycle) return sc_core::sc_max_time();
-  const sc_core::sc_time due = context_.time_of(job_->start_cycle + job_->due_cycle);
+  const Sequencer* sequencer = job_->sequencer.get();
+  const std::uint64_t due_cycle =
+      sequencer != nullptr ? std::min(sequencer->settled_cycle(), job_->stall_cycle) : 0;
+  const sc_core::sc_time due = context_.time_of(job_->start_cycle + due_cycle);
   if (due > now) return due;
 
-  if (job_->sequencer && !job_->sequencer->finished()) {
-    advance_job();
-  } else if (dispatcher.hung_engine && !job_->stalled) {
-    stall_job();
+  if (sequencer == nullptr) {
+    complete_job({.fault = job_->early_fault});
+  } else if (sequencer->finished() && due_cycle == sequencer->settled_cycle()) {
+    complete_job(sequencer->result());
+  } else if (due_cycle == job_->stall_cycle) {
+    complete_job(give_up_on_engine());
   } else {
-    complete_job();
+    advance_job();
   }
   return now;
 }
@@ -103,9 +107,9 @@ void CommandProcessor::start_job() {
     job.regions[index] = {range.address, range.size_bytes,
                           (job_->entry.writable_regions >> index & 1) != 0};
   }
-  const sc_core::sc_time spare = std::min(time_left(), {kSpareSeconds, sc_core::SC_SEC});
+  // A job that is refused for its length must leave some time to the software after it.
   job.time_limit_cycles =
-      std::min(job.time_limit_cycles, context_.clock.cycles(time_left() - spare));
+      std::min(job.time_limit_cycles, context_.clock.cycles(time_left()) / 8 * 7);
   job_->sequencer =
       std::make_unique<Sequencer>(options.hardware, job, dispatcher, options.observer);
 }
@@ -132,74 +136,60 @@ void CommandProcessor::advance_job() {
   if (options.observer != nullptr) options.observer->on_time(context_.observer_cycle(now));
 
   const sc_core::sc_time quantum = tlm::tlm_global_quantum::instance().compute_local_quantum();
-  const std::uint64_t settled_before = sequencer.settled_cycle();
+  const std::uint64_t settled = sequencer.settled_cycle();
+  // Nothing happens in a hung job, so it may take long strides.
+  const std::uint64_t target =
+      sequencer.hung() ? 2 * settled : job_cycle(now + std::min(quantum, time_left()));
   job_->advancing = true;
-  sequencer.advance(std::max(job_cycle(now + std::min(quantum, time_left())), settled_before + 1));
+  sequencer.advance(std::min(std::max(target, settled + 1), job_->stall_cycle));
   job_->advancing = false;
-  const bool moved = sequencer.settled_cycle() > settled_before || sequencer.finished();
-  job_->due_cycle = moved ? sequencer.settled_cycle() : job_->due_cycle + kYieldCycles;
   if (options.on_progress) options.on_progress(sequencer.progress());
 }
 
-// The sequencer knows at once that an engine has hung. The hardware finds out by waiting.
-void CommandProcessor::stall_job() {
-  const std::uint32_t limit_cycles = registers_.control().stall_limit_cycles;
-  const std::uint64_t watchdog_cycles = job_->entry.watchdog_cycles;
-  job_->stalled = true;
-  job_->due_cycle = limit_cycles != 0 ? job_->due_cycle + limit_cycles : kNeverCycle;
-  if (watchdog_cycles != 0 && watchdog_cycles < kNeverCycle - job_->start_cycle) {
-    job_->due_cycle = std::min(job_->due_cycle, watchdog_cycles);
+JobResult CommandProcessor::cut_short(std::uint64_t cycle) {
+  if (!job_->sequencer) {
+    return {.fault = job_->early_fault.value_or(Fault{.code = FMX_FAULT_ABORTED})};
   }
+  job_->sequencer->abort(cycle);
+  return job_->sequencer->result();
 }
 
-void CommandProcessor::complete_job() {
-  JobResult result =
-      job_->sequencer ? job_->sequencer->result() : JobResult{.fault = job_->early_fault};
+JobResult CommandProcessor::give_up_on_engine() {
+  const std::optional<Fault> earlier = job_->sequencer->result().fault;
+  JobResult result = cut_short(std::max(job_->stall_cycle, job_->seen_cycle));
+  result.fault = Fault{.code = FMX_FAULT_WATCHDOG,
+                       .detail = fmt::format("the {} engine hangs, and has reached the stall limit",
+                                             kEngineNames[*hung_engine_]),
+                       .place = (earlier ? earlier : result.fault)->place};
+  return result;
+}
+
+void CommandProcessor::complete_job(JobResult result) {
   const bool halts = result.fault && result.fault->code == FMX_FAULT_WATCHDOG;
   const std::uint64_t slot_address = job_->slot.address();
   if (job_->sequencer) warn_if_stream_changed();
-  const Counters elapsed = result.counters;
-  const bool completed = end_job(std::move(result), elapsed);
+  const bool completed = end_job(std::move(result));
   if (completed) registers_.complete_job();
   if (halts || !completed) registers_.halt(slot_address);
 }
 
-void CommandProcessor::end_aborted_job() {
-  if (!job_) return;
-  JobResult result{.fault = job_->early_fault};
-  Counters elapsed;
-  if (job_->sequencer) {
-    job_->advancing = false;
-    elapsed = job_counters(sc_core::sc_time_stamp()).value_or(elapsed);
-    job_->sequencer->abort();
-    result = job_->sequencer->result();
-    // The sequencer may have run to an end that simulated time has not reached.
-    result.fault = Fault{.code = FMX_FAULT_ABORTED,
-                         .place = result.fault ? result.fault->place : StreamPlace{}};
-  }
-  end_job(std::move(result), elapsed);
-}
-
-bool CommandProcessor::end_job(JobResult result, const Counters& elapsed) {
-  const auto count_job = [&](Counters counters) {
-    counters[FMX_COUNTER_JOBS] = 1;
-    counters[FMX_COUNTER_FAULTS] = result.fault ? 1 : 0;
-    return counters;
-  };
+bool CommandProcessor::end_job(JobResult result) {
+  result.counters[FMX_COUNTER_JOBS] = 1;
+  result.counters[FMX_COUNTER_FAULTS] = result.fault ? 1 : 0;
   bool recorded = !result.fault || result.fault->code != FMX_FAULT_BAD_RING;
   if (result.fault) log_fault(*result.fault);
   if (recorded) {
-    if (auto fault =
-            job_->slot.write_completion(dispatcher.dram, count_job(elapsed), result.fault)) {
+    if (auto fault = job_->slot.write_completion(dispatcher.dram, result)) {
       log_fault(*fault);
       result.fault = std::move(fault);
+      result.counters[FMX_COUNTER_FAULTS] = 1;
       recorded = false;
     }
   }
-  registers_.counters.end_job(count_job(elapsed));
-  result.counters = count_job(result.counters);
+  registers_.counters.end_job(result.counters);
 
-  const std::uint64_t end_cycle = job_->start_cycle + result.counters[FMX_COUNTER_CYCLES];
+  const std::uint64_t end_cycle =
+      job_->start_cycle + (job_->sequencer ? job_->sequencer->settled_cycle() : 0);
   const std::uint64_t observer_end_cycle = end_cycle + context_.observer_lead_cycles;
   const std::uint64_t now_cycle = context_.cycle_at(sc_core::sc_time_stamp());
   context_.observer_lead_cycles += end_cycle - std::min(end_cycle, now_cycle);
@@ -249,14 +239,14 @@ std::optional<Counters> CommandProcessor::job_counters(const sc_core::sc_time& t
 void CommandProcessor::abort_job() {
   if (!job_) return;
   const std::uint64_t slot_address = job_->slot.address();
-  end_aborted_job();
+  end_job(cut_short(UINT64_MAX));
   registers_.halt_quietly(slot_address);
 }
 
 void CommandProcessor::power_up() {
   job_.reset();
   last_job_.reset();
-  dispatcher.hung_engine.reset();
+  hung_engine_.reset();
   dispatcher.dram.socket.set_dmi_enabled(context_.options.dmi);
 }
 

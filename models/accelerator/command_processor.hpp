@@ -41,10 +41,11 @@ class CommandProcessor : public sc_core::sc_module {
     fmx_ring_entry_t entry{};
     std::optional<Fault> early_fault;  ///< found before the stream could start
     std::unique_ptr<Sequencer> sequencer;
-    std::uint64_t due_cycle = 0;   ///< the next step waits until this cycle of the job
-    std::uint64_t seen_cycle = 0;  ///< software has read the counters of this one
+    /// Cycles of the job: when a hung engine reaches the stall limit, and the latest one whose
+    /// counters software has read.
+    std::uint64_t stall_cycle = UINT64_MAX;
+    std::uint64_t seen_cycle = 0;
     bool advancing = false;
-    bool stalled = false;
   };
 
   void thread();
@@ -53,11 +54,11 @@ class CommandProcessor : public sc_core::sc_module {
   void start_job();
   std::optional<Fault> fetch_stream(const fmx_ring_range_t& stream);
   void advance_job();
-  void stall_job();
-  void complete_job();
-  void end_aborted_job();
+  JobResult cut_short(std::uint64_t cycle);
+  JobResult give_up_on_engine();
+  void complete_job(JobResult result);
   /// Counts and reports the job, and writes its completion. False if the ring is broken.
-  bool end_job(JobResult result, const Counters& elapsed);
+  bool end_job(JobResult result);
   void warn_if_stream_changed();
   void log_fault(const Fault& fault) const;
   std::uint64_t job_cycle(const sc_core::sc_time& time) const;
@@ -66,6 +67,7 @@ class CommandProcessor : public sc_core::sc_module {
   RegisterBlock& registers_;
   std::optional<ActiveJob> job_;
   std::optional<JobResult> last_job_;
+  std::optional<fmx_engine_t> hung_engine_;
   std::vector<std::byte> stream_;
 };
 

@@ -16,7 +16,7 @@ Dispatcher::Dispatcher(std::string owner, DeviceContext& context)
 Outcome Dispatcher::execute(const Operation& operation) {
   Outcome outcome;
   engines[operation.engine].send(operation, outcome);
-  if (outcome.fault == FMX_FAULT_WATCHDOG) hung_engine = operation.engine;
+  if (outcome.fault == FMX_FAULT_WATCHDOG) on_hang(operation.engine);
   return outcome;
 }
 

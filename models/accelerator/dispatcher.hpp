@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -14,8 +15,8 @@ class Dispatcher : public Machine {
  public:
   DramPort dram;
   std::array<EnginePort, FMX_ENGINE_COUNT> engines;
-  /// The engine that took an operation and will never finish it.
-  std::optional<fmx_engine_t> hung_engine;
+  /// An engine has taken an operation that it will never finish.
+  std::function<void(fmx_engine_t)> on_hang;
 
   /// `owner` names the command processor in warnings.
   Dispatcher(std::string owner, DeviceContext& context);

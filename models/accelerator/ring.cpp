@@ -58,11 +58,10 @@ std::optional<Fault> RingSlot::read_entry(const ControlState& control, DramPort&
   return std::nullopt;
 }
 
-std::optional<Fault> RingSlot::write_completion(DramPort& dram, const Counters& counters,
-                                                const std::optional<Fault>& fault) const {
+std::optional<Fault> RingSlot::write_completion(DramPort& dram, const JobResult& result) const {
   fmx_completion_t record{.tag = FMX_COMPLETION_TAG(job_number_)};
-  std::ranges::copy(counters, record.counters);
-  if (fault) {
+  std::ranges::copy(result.counters, record.counters);
+  if (const auto& fault = result.fault) {
     record.fault = fault->code;
     record.command_offset_bytes = fault->place.offset_bytes;
     record.fault_address = fault->address;

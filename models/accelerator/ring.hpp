@@ -22,8 +22,7 @@ class RingSlot {
   /// Both give a BAD_RING fault if the ring is broken.
   std::optional<Fault> read_entry(const ControlState& control, DramPort& dram,
                                   fmx_ring_entry_t& entry) const;
-  std::optional<Fault> write_completion(DramPort& dram, const Counters& counters,
-                                        const std::optional<Fault>& fault) const;
+  std::optional<Fault> write_completion(DramPort& dram, const JobResult& result) const;
 
  private:
   Fault broken(std::string detail) const;
