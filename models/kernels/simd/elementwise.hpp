@@ -43,20 +43,39 @@ HWY_INLINE Vec apply(Vec a, Vec b, Vec c, Vec scale) {
   }
 }
 
-template <fmx_opcode_t opcode>
-void map_block(const ElementBlock& block) {
-  const auto [d, a, b, c, rows, cols, factor, diagonal] = block;
-  const Vec scale = splat(opcode == FMX_OP_EXP ? factor * std::numbers::log2e_v<float> : factor);
-  for (std::int64_t i = 0; i < rows; ++i) {
-    for (std::int64_t j = 0; j < cols; j += lanes) {
-      const Vec value = load(a.row(i) + j);
-      if constexpr (opcode == FMX_OP_MASK_TRIANGLE) {
-        const auto hidden = hn::FirstN(tag, std::clamp(i - j - diagonal, std::int64_t{0}, lanes));
-        store(hn::IfThenElse(hidden, splat(-infinity), value), d.row(i) + j);
-      } else {
-        store(apply<opcode>(value, load(b.row(i) + j), load(c.row(i) + j), scale), d.row(i) + j);
-      }
+/// All the results come before the first store, so that their chains of steps interleave.
+template <fmx_opcode_t opcode, int vectors>
+HWY_INLINE void map_vectors(const ElementBlock& block, std::int64_t i, std::int64_t first,
+                            Vec scale) {
+  Vec results[vectors];
+#pragma GCC unroll 4
+  for (int v = 0; v < vectors; ++v) {
+    const std::int64_t j = first + v * lanes;
+    const Vec a = load(block.a.row(i) + j);
+    if constexpr (opcode == FMX_OP_MASK_TRIANGLE) {
+      const std::int64_t hidden = std::clamp(i - j - block.diagonal, std::int64_t{0}, lanes);
+      results[v] = hn::IfThenElse(hn::FirstN(tag, hidden), splat(-infinity), a);
+    } else {
+      results[v] = apply<opcode>(a, load(block.b.row(i) + j), load(block.c.row(i) + j), scale);
     }
+  }
+#pragma GCC unroll 4
+  for (int v = 0; v < vectors; ++v) store(results[v], block.d.row(i) + first + v * lanes);
+}
+
+template <fmx_opcode_t opcode>
+void map_block(const ElementBlock& shared) {
+  const ElementBlock block = shared;  // which no store can alias
+  constexpr bool is_long =
+      opcode == FMX_OP_EXP || opcode == FMX_OP_GELU || opcode == FMX_OP_GELU_TANH;
+  constexpr int group = is_long && FUSEMAX_X86_VECTORS ? 4 : 1;
+  const Vec scale = splat(block.scale * (opcode == FMX_OP_EXP ? std::numbers::log2e_v<float> : 1));
+  for (std::int64_t i = 0; i < block.rows; ++i) {
+    std::int64_t j = 0;
+    for (; group > 1 && j + group * lanes <= block.cols; j += group * lanes) {
+      map_vectors<opcode, group>(block, i, j, scale);
+    }
+    for (; j < block.cols; j += lanes) map_vectors<opcode, 1>(block, i, j, scale);
   }
 }
 
