@@ -4,7 +4,7 @@ import subprocess
 from pathlib import Path
 
 PROGRAMS = Path(__file__).parent / "riscv"
-BARE = ["-nostdlib", "-Wl,-Ttext=0x80000000"]
+BARE = ["-march=rv64gc", "-nostdlib", "-Wl,-Ttext=0x80000000"]
 PICOLIBC = [
     "--specs=picolibc.specs",
     "--oslib=semihost",

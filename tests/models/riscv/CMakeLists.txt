@@ -1,0 +1,3 @@
+fusemax_test(fusemax_riscv)
+# The host's own arithmetic is the reference, in every rounding mode.
+target_compile_options(test_riscv PRIVATE -frounding-math)
