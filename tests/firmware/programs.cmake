@@ -8,3 +8,6 @@ foreach(source IN LISTS programs ITEMS ${tests}/benchmarks/mixed_integer.c)
   fusemax_add_firmware(${name} ${source})
   target_link_libraries(${name} PRIVATE example_support)
 endforeach()
+
+file(GLOB cases CONFIGURE_DEPENDS ${tests}/integration/*.c)
+fusemax_add_firmware(driver_suite ${cases} ${tests}/integration/firmware/main.c)
