@@ -59,8 +59,7 @@ void RunReport::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fa
 
 void RunReport::on_slice(const Slice& slice) {
   if (slice.start_cycle >= cut_cycle_) return;
-  add(engines_[slice.engine], {slice.start_cycle, slice.end_cycle},
-      slice.label.empty() ? operation_name(slice.opcode) : slice.label,
+  add(engines_[slice.engine], {slice.start_cycle, slice.end_cycle}, slice_name(slice),
       format_tile(slice.loop_indices));
 }
 
@@ -85,14 +84,18 @@ void RunReport::write_samples(JsonWriter& json, const HardwareConfig& hardware) 
   json.key("samples").begin_array();
   for (std::size_t index = 1; index < samples.size(); ++index) {
     const Sample& start = samples[index - 1];
-    const Counters change = samples[index].totals.since(start.totals);
-    const std::uint64_t cycles = samples[index].cycle - start.cycle;
-    json.begin_object().member("start", start.cycle).member("cycles", cycles);
+    const Sample& end = samples[index];
+    // Work counts only when an operation retires, so how full its tiles are is taken more widely.
+    const Sample& wide_start = samples[index - std::min<std::size_t>(index, 5)];
+    const Sample& wide_end = samples[std::min(index + 4, samples.size() - 1)];
+    json.begin_object().member("start", start.cycle).member("cycles", end.cycle - start.cycle);
     for (const EngineNames& engine : kEngines) {
-      // Work counts when an operation retires, so a short period can see more than it ran.
-      const double busy =
-          static_cast<double>(change[busy_counter(engine.id)]) / static_cast<double>(cycles);
-      const double used = std::min(busy, utilization(engine.id, change, cycles, hardware));
+      const fmx_counter_id_t busy_id = busy_counter(engine.id);
+      const double busy = static_cast<double>(end.totals[busy_id] - start.totals[busy_id]) /
+                          static_cast<double>(end.cycle - start.cycle);
+      const Counters wide = wide_end.totals.since(wide_start.totals);
+      const double used =
+          busy * std::min(1.0, utilization(engine.id, wide, wide[busy_id], hardware));
       json.key(engine.key).raw(fmt::format("[{:.3f},{:.3f}]", busy, used));
     }
     json.end_object();

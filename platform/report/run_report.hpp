@@ -41,7 +41,7 @@ class RunReport : public Sampler {
   void write_samples(JsonWriter& json, const HardwareConfig& hardware) const;
   void write_timeline(JsonWriter& json) const;
 
-  ThinnedSamples samples_{1024};
+  ThinnedSamples samples_{512};
   std::array<Track, FMX_ENGINE_COUNT> engines_;
   std::array<Track, 2> spans_;  ///< by SpanKind
   std::array<OpenSpan, 2> open_spans_;

@@ -1,5 +1,6 @@
 #include "fusemax/platform/sweep/measure.hpp"
 
+#include "fusemax/models/common/log.hpp"
 #include "fusemax/platform/results/bound.hpp"
 #include "fusemax/platform/results/energy.hpp"
 #include "fusemax/platform/results/result_collector.hpp"
@@ -73,6 +74,7 @@ ChildResult simulate_with_buffer(SweepPoint point, std::uint64_t size_bytes) {
 }  // namespace
 
 Record measure_point(const SweepPoint& point) {
+  set_log_level(LogLevel::off);  // The sweep reports a failure, with the point that it is of.
   if (!point.searches_buffer) return simulate(point);
   return find_smallest_buffer(point.config.hardware.buffer.size_bytes, [&](std::uint64_t bytes) {
     const ChildResult result = simulate_with_buffer(point, bytes);

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "fusemax/models/isa/names.hpp"
 #include "fusemax/platform/results/engines.hpp"
 #include "fusemax/platform/results/json_writer.hpp"
 #include "fusemax/platform/results/summary.hpp"
@@ -105,13 +106,12 @@ void PerfettoWriter::end_span(SpanKind kind, std::uint64_t cycle, std::string_vi
 
 void PerfettoWriter::on_slice(const Slice& slice) {
   if (file_.is_full()) return;
-  const std::string_view operation = operation_name(slice.opcode);
-  std::string name(slice.label.empty() ? operation : slice.label);
+  std::string name(slice_name(slice));
   if (!slice.loop_indices.empty()) name += " [" + format_tile(slice.loop_indices) + ']';
-  append(complete_event(engine_track(slice.engine), "operation", name,
-                        {slice.start_cycle, slice.end_cycle},
-                        fmt::format(R"(,"label":{},"operation":"{}","offset":"{:#x}")",
-                                    json_string(slice.label), operation, slice.offset_bytes)),
+  append(complete_event(
+             engine_track(slice.engine), "operation", name, {slice.start_cycle, slice.end_cycle},
+             fmt::format(R"(,"label":{},"operation":"{}","offset":"{:#x}")",
+                         json_string(slice.label), mnemonic(slice.opcode), slice.offset_bytes)),
          slice.end_cycle);
 }
 

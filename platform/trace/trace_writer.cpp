@@ -2,16 +2,13 @@
 
 #include <algorithm>
 
+#include "fusemax/models/isa/names.hpp"
 #include "fusemax/platform/support/quantity.hpp"
 
 namespace fusemax {
 
-std::string_view operation_name(fmx_opcode_t opcode) {
-#define FMX_X(name, code, mnemonic, ...) \
-  if (opcode == FMX_OP_##name) return mnemonic;
-  FMX_OPERATIONS(FMX_X)
-#undef FMX_X
-  return "operation";
+std::string_view slice_name(const Slice& slice) {
+  return slice.label.empty() ? mnemonic(slice.opcode) : slice.label;
 }
 
 std::string format_tile(std::span<const std::uint64_t> loop_indices) {

@@ -10,8 +10,8 @@
 
 namespace fusemax {
 
-/// Such as "matmul".
-std::string_view operation_name(fmx_opcode_t opcode);
+/// Its label, or else its operation, such as "matmul".
+std::string_view slice_name(const Slice& slice);
 /// Such as "0,3,12".
 std::string format_tile(std::span<const std::uint64_t> loop_indices);
 

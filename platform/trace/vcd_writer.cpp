@@ -131,8 +131,7 @@ void VcdWriter::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fa
 void VcdWriter::on_slice(const Slice& slice) {
   if (file_.is_full()) return;
   change(slice.start_cycle, busy_[slice.engine], "1");
-  change(slice.start_cycle, label_[slice.engine],
-         vcd_text(slice.label.empty() ? operation_name(slice.opcode) : slice.label));
+  change(slice.start_cycle, label_[slice.engine], vcd_text(slice_name(slice)));
   change(slice.end_cycle, busy_[slice.engine], "0");
   change(slice.end_cycle, label_[slice.engine], vcd_text(""));
 }

@@ -133,7 +133,7 @@ function axes(chart, box, up, across) {
   return { x, y };
 }
 
-function polyline(points, color) {
-  const stroke = { fill: "none", stroke: color, "stroke-width": 2 };
+function polyline(points, color, width = 2) {
+  const stroke = { fill: "none", stroke: color, "stroke-width": width };
   return svg("polyline", { points: points.join(" "), ...stroke });
 }

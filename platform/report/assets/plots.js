@@ -54,13 +54,15 @@ function linePlot(lines, across, up) {
     ({ ...axis, scale: logScale(places.map((place) => place[index]), axis.base) });
   const chart = drawing(520, 320, `${up.title} against ${across.title}`);
   const { x, y } =
-    axes(chart, { left: 84, right: 496, top: 10, bottom: 278 }, scaled(up, 1), scaled(across, 0));
-  for (const { color, points } of lines) {
+    axes(chart, { left: 84, right: 496, top: 24, bottom: 278 }, scaled(up, 1), scaled(across, 0));
+  for (const [index, { color, points }] of lines.entries()) {
+    // Earlier lines are wider, so that equal ones all show.
+    const width = 1.5 + (3.5 * (lines.length - 1 - index)) / lines.length;
     const sorted = [...points].sort((a, b) => a.x - b.x);
-    chart.append(polyline(sorted.map((point) => [x(point.x), y(point.y)]), color));
+    chart.append(polyline(sorted.map((point) => [x(point.x), y(point.y)]), color, width));
     for (const point of sorted) {
       const [cx, cy] = [x(point.x), y(point.y)];
-      chart.append(withTooltip(svg("circle", { cx, cy, r: 3.5, fill: color }), point.tip));
+      chart.append(withTooltip(svg("circle", { cx, cy, r: 2 + width / 2, fill: color }), point.tip));
       if (point.tag) chart.append(svgText(cx + 2, cy - 10, point.tag, "start"));
       if (!point.published) continue;
       const [theirX, theirY] = point.published;

@@ -110,7 +110,7 @@ function lengthFigure(title, all, column, up) {
       ({ x: point.tokens, y: point[column], tip: `${point.title}\n${up.format(point[column])}` })),
   }));
   const format = (tokens) => formatBytes(tokens).replace(/ |i?B/g, "");
-  const section = figure(0, title, `${workloadTitle(workload)}. Equal lines hide each other.`,
+  const section = figure(0, title, `For ${workloadTitle(workload)}.`,
     seriesLegend(points), linePlot(lines, { title: "Tokens", format, base: 4 }, up));
   section.classList.add("narrow");
   return section;

@@ -97,7 +97,8 @@ class TimelineView {
       if (move) this.show(this.start + move * this.span, this.span);
       if (factor) this.zoom(factor);
     });
-    withTooltip(canvas, (event) => this.describeAt(event.offsetX, event.offsetY));
+    canvas.addEventListener("pointerleave", () => this.followTile(undefined));
+    withTooltip(canvas, (event) => this.pointAt(event.offsetX, event.offsetY));
     addEventListener("resize", () => this.draw());
   }
 
@@ -107,7 +108,15 @@ class TimelineView {
     return row.isEngine ? `${name} [${detail}]` : `${name}: ${detail}`;
   }
 
-  describeAt(x, y) {
+  // Fades the operations of every other tile, which shows one tile's way through the engines.
+  followTile(tile) {
+    if (tile === this.followedTile) return;
+    this.followedTile = tile;
+    this.draw();
+  }
+
+  // Returns the tooltip.
+  pointAt(x, y) {
     const row = this.rows.find((each) => y >= each.y && y < each.y + each.height);
     if (!row || x < TimelineView.left) return "";
     const cycle = this.cycleAt(x);
@@ -117,6 +126,8 @@ class TimelineView {
     };
     const skip = row.isEngine && find(this.timeline.skips, 0);
     const item = skip || find(row.items, 0) || find(row.items, (3 * this.span) / this.width);
+    const isVisible = item && (item[1] / this.span) * this.width >= 1;
+    this.followTile(isVisible && row.isEngine && !skip ? item[3] : undefined);
     if (!item) return "";
     const length = row.isHost ? "at" : `${formatCount(item[1])} cycles from`;
     return `${this.caption(skip ? {} : row, item)}\n${length} cycle ${formatCount(item[0])}`;
@@ -176,6 +187,8 @@ class TimelineView {
         drawnUntil = left + pen.measureText(this.caption(row, item)).width + 8;
         return;
       }
+      const isOtherTile = row.isEngine && item[3] !== (this.followedTile ?? item[3]);
+      pen.globalAlpha = isOtherTile ? 0.35 : 1;
       const spanColor = item[3] ? palette[3] : palette[9];
       pen.fillStyle = row.isEngine ? this.colorOfLabel(name) : spanColor;
       pen.fillRect(left, row.y, width > 4 ? width - 1 : Math.max(width, 1), row.height);
@@ -186,6 +199,7 @@ class TimelineView {
       const text = [this.caption(row, item), name].find(fits);
       if (text) pen.fillText(text, left + 3, row.y + row.height / 2);
     });
+    pen.globalAlpha = 1;
   }
 
   drawSkips(pen) {
