@@ -18,13 +18,17 @@ block()
   target_include_directories(fusemax_firmware_driver PUBLIC ${root}/drivers ${root}/drivers/hw)
   target_compile_features(fusemax_firmware_driver PUBLIC c_std_11)
   # With contraction, a stream's constants could differ from those that the native host computes.
-  target_compile_options(fusemax_firmware_driver PRIVATE -ffreestanding -ffp-contract=off
+  # With partial inlining, a breakpoint on a function would stop twice for each call.
+  target_compile_options(fusemax_firmware_driver
+                         PRIVATE -ffreestanding -ffp-contract=off -fno-partial-inlining
                          PUBLIC -g -ffunction-sections -fdata-sections)
 
   # Objects, not an archive: they replace the C library's stdout and _exit.
   file(GLOB sources CONFIGURE_DEPENDS ${runtime}/*.c ${runtime}/*.S)
   add_library(fusemax_firmware_runtime OBJECT ${sources})
   target_include_directories(fusemax_firmware_runtime PUBLIC ${runtime})
+  # Or the compiler would turn the loop in memcpy into a call to memcpy.
+  target_compile_options(fusemax_firmware_runtime PRIVATE -ffreestanding)
   target_link_libraries(fusemax_firmware_runtime PUBLIC fusemax_firmware_driver)
 endblock()
 

@@ -98,7 +98,7 @@ def threads(bench: Bench) -> Iterator[Line]:
 
 
 def firmware(bench: Bench) -> Iterator[Line]:
-    program = bench.build_dir / "firmware/tests/benchmark.elf"
+    program = bench.build_dir / "firmware/tests/mixed_integer.elf"
     qemu = "qemu-system-riscv64 -M virt -bios none -nographic -semihosting -icount 0 -kernel"
     times = alternate(
         bench.rounds,

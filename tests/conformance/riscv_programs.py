@@ -58,7 +58,9 @@ class Generator:
 
     def address(self, base, offset, alignment=1):
         """Points `base` so that `offset` from it is in the scratch area, often at a page's edge."""
-        target = self.rng.choice([self.rng.randrange(SCRATCH_BYTES - 8), 4096 - self.rng.randrange(8)])
+        target = self.rng.choice(
+            [self.rng.randrange(SCRATCH_BYTES - 8), 4096 - self.rng.randrange(8)]
+        )
         return f"la {base}, scratch + {target // alignment * alignment - offset}"
 
     def item_fresh_integer(self):
@@ -97,13 +99,18 @@ class Generator:
             [f"la {via}, 1f - 6", f"jalr {link}, {self.rng.choice([6, 7])}({via})"],
             [f"la {via}, 1f", f"c.{self.rng.choice(['jr', 'jalr'])} {via}"],
         ]
-        skipped = [f"xori {rd}, {rd}, 1"] + ["c.nop"] * self.rng.choice([0, 1, self.rng.randrange(110)])
+        skipped = [f"xori {rd}, {rd}, 1"] + ["c.nop"] * self.rng.choice(
+            [0, 1, self.rng.randrange(110)]
+        )
         return [*self.rng.choice(forms), *skipped, "1:"], rd
 
     def item_atomic(self):
         rd, base, size = self.x(), self.x(1), self.rng.choice("wd")
         suffix = size + self.rng.choice(["", ".aq", ".rl", ".aqrl"])
-        reserve, store = f"lr.{suffix} {self.temp}, ({base})", f"sc.{suffix} {rd}, {self.x()}, ({base})"
+        reserve, store = (
+            f"lr.{suffix} {self.temp}, ({base})",
+            f"sc.{suffix} {rd}, {self.x()}, ({base})",
+        )
         forms = [
             [f"amo{self.rng.choice(AMOS)}.{suffix} {rd}, {self.x()}, ({base})"],
             [f"amo{self.rng.choice(AMOS)}.{suffix} {rd}, {self.x()}, ({base})"],
@@ -146,7 +153,9 @@ class Generator:
         raw = "w" if p == "s" else "d"
         # The assembler takes no rounding mode where the result is always exact.
         from_whole = "" if p == "d" and whole[0] == "w" else f", {mode}"
-        fused = f"{rng.choice(['fmadd', 'fmsub', 'fnmadd', 'fnmsub'])}.{p} {fd}, {a}, {b}, {c}, {mode}"
+        fused = (
+            f"{rng.choice(['fmadd', 'fmsub', 'fnmadd', 'fnmsub'])}.{p} {fd}, {a}, {b}, {c}, {mode}"
+        )
         forms = [
             *[(f"{op}.{p} {fd}, {a}, {b}, {mode}", fd) for op in ("fadd", "fsub", "fmul", "fdiv")],
             (fused, fd),
@@ -172,7 +181,10 @@ class Generator:
 
     def item_csr(self):
         rd, rng = self.x(), self.rng
-        op, name = rng.choice(["csrrw", "csrrs", "csrrc"]), rng.choice(["fcsr", "frm", "fflags", "mtval"])
+        op, name = (
+            rng.choice(["csrrw", "csrrs", "csrrc"]),
+            rng.choice(["fcsr", "frm", "fflags", "mtval"]),
+        )
         forms = [
             f"{op} {rd}, {name}, {self.x()}",
             f"{op}i {rd}, {name}, {rng.randrange(32)}",

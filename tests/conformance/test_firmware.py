@@ -1,0 +1,82 @@
+"""Firmware against the native host on real checkpoints, and programs as other linkers make them."""
+
+import json
+import subprocess
+
+import numpy as np
+import pytest
+import transformers
+from riscv_tools import BARE, assemble
+from test_encoders import SENTENCES, download
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["sentence-transformers/all-MiniLM-L6-v2", "FacebookAI/roberta-base", "google-t5/t5-small"],
+)
+def test_firmware_and_the_native_host_agree(vp, build_dir, tmp_path, name):
+    folder = download(name)
+    tokenizer = transformers.AutoTokenizer.from_pretrained(folder)
+    inputs = tokenizer(SENTENCES, padding=True, return_tensors="np")
+    np.save(tmp_path / "ids.npy", inputs["input_ids"])
+    np.save(tmp_path / "mask.npy", inputs["attention_mask"])
+
+    def counters(*arguments):
+        return json.loads(vp(*arguments, cwd=tmp_path).stdout)["counters"]
+
+    files = ["--input-ids", "ids.npy", "--attention-mask", "mask.npy", "--out", "native.npy"]
+    native = counters("encoder", "--model", folder, *files, "--json", "-")
+    vp("export", "--model", folder, "--out", tmp_path / "model.fmx")
+    elf = build_dir / "firmware/encoder_files.elf"
+    arguments = ["model.fmx", "ids.npy", "firmware.npy", "mask.npy"]
+    firmware = counters("boot", elf, "--strict", "--json", "-", "--", *arguments)
+    (tmp_path / "model.fmx").unlink()
+
+    outputs = [np.load(tmp_path / f"{host}.npy") for host in ("native", "firmware")]
+    assert outputs[0].std() > 0.01
+    np.testing.assert_array_equal(outputs[0].view(np.uint32), outputs[1].view(np.uint32))
+    accelerator = [key for key in native if not key.startswith("cpu.")]
+    assert native["cycles"] > 0
+    assert {key: firmware[key] for key in accelerator} == {key: native[key] for key in accelerator}
+
+
+TOHOST = """
+  .globl _start
+_start:
+  lw a0, status
+  slli a0, a0, 1
+  ori a0, a0, 1
+1: sw a0, tohost, t5
+  sw zero, tohost + 4, t5
+  j 1b
+  .data
+status: .word 21
+  .section .tohost, "aw"
+  .balign 64
+tohost: .dword 0
+"""
+
+
+@pytest.mark.parametrize(
+    "flags", [[], ["-s"], ["-Wl,-N"]], ids=["plain", "stripped", "one segment"]
+)
+def test_tohost_ends_the_run(vp, tmp_path, flags):
+    vp("boot", assemble(tmp_path, TOHOST, *BARE, "-Wl,--no-relax", *flags), status=21)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([*BARE, "-march=rv32imac", "-mabi=ilp32"], "32-bit"),
+        (["-nostdlib"], "outside memory"),
+        (["-c"], "object file"),
+    ],
+)
+def test_a_wrong_build_is_named(vp, tmp_path, flags, message):
+    assert message in vp("boot", assemble(tmp_path, TOHOST, *flags), status=2).stderr
+
+
+def test_a_raw_binary_is_named(vp, tmp_path):
+    elf = assemble(tmp_path, TOHOST)
+    subprocess.run(["riscv64-unknown-elf-objcopy", "-O", "binary", elf], check=True)
+    assert "not an ELF file" in vp("boot", elf, status=2).stderr
