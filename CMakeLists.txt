@@ -1,4 +1,8 @@
 cmake_minimum_required(VERSION 3.25)
+# CMake's default, -O3, makes the build longer, and the hot loops are vectorized by hand.
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+  set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG" CACHE STRING "C++ flags of a Release build")
+endif()
 project(fusemax
   VERSION 0.1.0
   DESCRIPTION "A SystemC virtual platform for the FuseMax attention accelerator"

@@ -100,7 +100,7 @@ build_program() {
     say "Building in $build_dir; the first time takes a few minutes"
     configure "$build_dir"
   fi
-  build "$build_dir" fusemax-vp fusemax_firmware 2> >(grep --line-buffered -v '^ninja: no work\|Re-checking glob' >&2)
+  build "$build_dir" fusemax-vp firmware 2> >(grep --line-buffered -v '^ninja: no work\|Re-checking glob' >&2)
 }
 
 # The sanitized tests and the fuzzers share one build.

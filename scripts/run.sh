@@ -20,7 +20,7 @@ firmware=$(realpath --relative-base=. "$build_dir/firmware")
 show "Firmware on the RISC-V host runs attention through the driver, and checks it" \
   boot "$firmware/attention.elf"
 show "Firmware runs an encoder, and prints its counters by layer" \
-  boot "$firmware/encoder_layers.elf"
+  boot "$firmware/encoder.elf"
 show "BERT's attention from the native host, checked against float64" \
   attention --workload bert --seq 1K --check
 show "A BERT layer, checked against float64" \
