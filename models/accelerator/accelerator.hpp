@@ -15,7 +15,7 @@
 namespace fusemax {
 
 /// Loosely timed, and decoupled by the global quantum. Its timing comes from `hardware` alone: it
-/// ignores the delays that the bus annotates, and needs neither DMI nor debug transport of it.
+/// ignores the delays that the bus annotates, and runs without DMI or debug transport.
 class Accelerator : public sc_core::sc_module {
  public:
   /// FMX_REGISTER_BLOCK_BYTES of registers, from address 0.

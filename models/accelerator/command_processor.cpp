@@ -24,6 +24,9 @@ CommandProcessor::CommandProcessor(const sc_core::sc_module_name& name, DeviceCo
       registers_.counters.follow_job(*counters);
     }
   };
+  registers_.on_doorbell = [this](std::uint32_t first_job) {
+    stream_watch_.note_doorbell(registers_.control(), first_job);
+  };
   dispatcher.on_hang = [this](fmx_engine_t engine) {
     const std::uint32_t limit_cycles = registers_.control().stall_limit_cycles;
     hung_engine_ = engine;
@@ -87,7 +90,7 @@ void CommandProcessor::start_job() {
   const sc_core::sc_time now = sc_core::sc_time_stamp();
   const AcceleratorOptions& options = context_.options;
   const std::uint64_t cycle = context_.cycle_at(now);
-  job_.emplace(ActiveJob{.slot = RingSlot(registers_.control()),
+  job_.emplace(ActiveJob{.slot = RingSlot(registers_.control(), registers_.control().head),
                          .start_cycle = context_.time_of(cycle) < now ? cycle + 1 : cycle});
   if (options.observer != nullptr) {
     options.observer->on_job_start(job_->start_cycle + context_.observer_lead_cycles);
@@ -98,6 +101,7 @@ void CommandProcessor::start_job() {
   job_->early_fault = job_->slot.read_entry(registers_.control(), dispatcher.dram, job_->entry);
   if (!job_->early_fault) job_->early_fault = fetch_stream(job_->entry.stream);
   if (job_->early_fault) return;
+  stream_watch_.note_start(job_->slot.job_number(), job_->entry.stream);
 
   Job job{.stream = stream_,
           .fast_forward = options.timing_only && options.fast_forward,
@@ -167,7 +171,9 @@ JobResult CommandProcessor::give_up_on_engine() {
 void CommandProcessor::complete_job(JobResult result) {
   const bool halts = result.fault && result.fault->code == FMX_FAULT_WATCHDOG;
   const std::uint64_t slot_address = job_->slot.address();
-  if (job_->sequencer) warn_if_stream_changed();
+  if (const auto change = job_->sequencer ? stream_watch_.check_end() : std::nullopt) {
+    context_.diagnostics.warn(name(), fmt::format("job {}: {}", job_->slot.job_number(), *change));
+  }
   const bool completed = end_job(std::move(result));
   if (completed) registers_.complete_job();
   if (halts || !completed) registers_.halt(slot_address);
@@ -199,20 +205,6 @@ bool CommandProcessor::end_job(JobResult result) {
     observer->on_job_end(observer_end_cycle, *last_job_);
   }
   return recorded;
-}
-
-// Comparing afterwards catches a writer that uses DMI too, which no socket would see.
-void CommandProcessor::warn_if_stream_changed() {
-  const fmx_ring_range_t& stream = job_->entry.stream;
-  std::vector<std::byte> present(stream_.size());
-  if (dispatcher.dram.read(stream.address, present.data(), present.size()) || present == stream_) {
-    return;
-  }
-  context_.diagnostics.warn(
-      name(), fmt::format("job {}: its stream at {:#x} was written while it ran, first at offset "
-                          "{:#x}; the job ran the stream as it was at its start",
-                          job_->slot.job_number(), stream.address,
-                          std::ranges::mismatch(present, stream_).in1 - present.begin()));
 }
 
 void CommandProcessor::log_fault(const Fault& fault) const {

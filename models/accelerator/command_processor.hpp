@@ -10,6 +10,7 @@
 #include "fusemax/models/accelerator/dispatcher.hpp"
 #include "fusemax/models/accelerator/register_block.hpp"
 #include "fusemax/models/accelerator/ring.hpp"
+#include "fusemax/models/accelerator/stream_watch.hpp"
 #include "fusemax/models/sequencer/sequencer.hpp"
 
 namespace fusemax {
@@ -59,7 +60,6 @@ class CommandProcessor : public sc_core::sc_module {
   void complete_job(JobResult result);
   /// Counts and reports the job, and writes its completion. False if the ring is broken.
   bool end_job(JobResult result);
-  void warn_if_stream_changed();
   void log_fault(const Fault& fault) const;
   std::uint64_t job_cycle(const sc_core::sc_time& time) const;
 
@@ -69,6 +69,7 @@ class CommandProcessor : public sc_core::sc_module {
   std::optional<JobResult> last_job_;
   std::optional<fmx_engine_t> hung_engine_;
   std::vector<std::byte> stream_;
+  StreamWatch stream_watch_{dispatcher.dram.socket};
 };
 
 }  // namespace fusemax

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace fusemax {
 namespace {
@@ -129,7 +130,7 @@ bool RegisterBlock::ring_may_change(fmx_register_t target) {
 
 void RegisterBlock::ring_doorbell(std::uint32_t tail) {
   if (control_.reset_time && !ring_may_change(FMX_REG_RING_TAIL)) return;
-  control_.tail = tail;
+  on_doorbell(std::exchange(control_.tail, tail));
   control_.doorbell_time = bank_.access_time();
   if (DeviceObserver* observer = context_.options.observer) {
     observer->on_doorbell(context_.observer_cycle(control_.doorbell_time));

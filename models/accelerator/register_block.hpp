@@ -35,6 +35,8 @@ class RegisterBlock : public sc_core::sc_module {
   CounterUnit counters;
   /// Notified after a doorbell or a request for a reset.
   sc_core::sc_event request_made;
+  /// Takes the first job that the new tail adds.
+  std::function<void(std::uint32_t)> on_doorbell;
   /// Brings `counters` up to the given time.
   std::function<void(const sc_core::sc_time&)> update_counters;
 
@@ -65,6 +67,7 @@ class RegisterBlock : public sc_core::sc_module {
   void ring_doorbell(std::uint32_t tail);
   void raise_interrupt(std::uint32_t cause);
   void update_line();
+  void drive_line() { interrupt.write(line_high_); }
 
   DeviceContext& context_;
   std::map<fmx_register_t, Register*> registers_;
@@ -75,7 +78,6 @@ class RegisterBlock : public sc_core::sc_module {
   bool line_high_ = false;
   std::uint64_t line_change_cycle_ = 0;
   sc_core::sc_event line_changed_;
-  void drive_line() { interrupt.write(line_high_); }
 };
 
 }  // namespace fusemax

@@ -16,10 +16,10 @@ bool range_wraps(const fmx_ring_range_t& range) { return range.size_bytes > ~ran
 
 }  // namespace
 
-RingSlot::RingSlot(const ControlState& control)
-    : job_number_(control.head),
+RingSlot::RingSlot(const ControlState& control, std::uint32_t job_number)
+    : job_number_(job_number),
       address_(control.ring_address +
-               control.head % std::max(control.ring_slots, 1U) * sizeof(fmx_ring_slot_t)) {}
+               job_number % std::max(control.ring_slots, 1U) * sizeof(fmx_ring_slot_t)) {}
 
 Fault RingSlot::broken(std::string detail) const {
   return {.code = FMX_FAULT_BAD_RING, .detail = std::move(detail), .address = address_};

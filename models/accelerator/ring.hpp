@@ -11,10 +11,9 @@
 
 namespace fusemax {
 
-/// The slot of the job at the ring's head.
 class RingSlot {
  public:
-  explicit RingSlot(const ControlState& control);
+  RingSlot(const ControlState& control, std::uint32_t job_number);
 
   std::uint64_t address() const { return address_; }
   std::uint32_t job_number() const { return job_number_; }

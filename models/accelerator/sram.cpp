@@ -14,6 +14,7 @@ ZeroPages map_on_chip_memory(std::uint64_t size_bytes) {
         "this machine has no room for {} bytes of on-chip memory; a timing-only run needs none",
         size_bytes));
   }
+  prefer_huge_pages(pages);
   return pages;
 }
 

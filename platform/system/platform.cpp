@@ -100,6 +100,7 @@ void Platform::configure(const PlatformOptions& options) {
   tlm::tlm_global_quantum::instance().set(
       {static_cast<double>(options.quantum_ns), sc_core::SC_NS});
   options_ = options;
+  failure_ = nullptr;
 }
 
 void Platform::simulate() {

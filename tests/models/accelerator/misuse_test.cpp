@@ -61,6 +61,17 @@ TEST_F(Misuse, WritingARunningStreamWarns) {
   EXPECT_EQ(read<float>(job.regions[1].memory), values);
 }
 
+TEST_F(Misuse, WritingAQueuedStreamWarns) {
+  const fmx_job_t running = copy_job(100);
+  const fmx_job_t queued = copy_job(1);
+  fmx_job_id_t id = 0;
+  ASSERT_EQ(fmx_submit(device(), &running, &id), FMX_OK);
+  ASSERT_EQ(fmx_submit(device(), &queued, &id), FMX_OK);
+  ASSERT_EQ(fmx_write(device(), queued.stream, 0x20, "\xff", 1), FMX_OK);
+  EXPECT_EQ(fmx_wait(device(), id, FMX_SECONDS(1), nullptr), FMX_ERROR_FAULT);
+  EXPECT_THAT(take_warnings(), ElementsAre(testing::ContainsRegex("job 1: .* after its doorbell")));
+}
+
 TEST_F(Misuse, AnUnwrittenReadWarnsOrFaults) {
   for (const bool timing : {false, true}) {
     power_up({.accelerator = {.timing_only = timing}});
