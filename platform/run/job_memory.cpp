@@ -25,6 +25,25 @@ std::uint64_t scramble(std::uint64_t bits) {
   return bits ^ bits >> 31;
 }
 
+// A sum of four uniform 16-bit numbers needs no libm, whose last bits differ between hosts.
+#if defined(__x86_64__)
+[[gnu::target_clones("arch=x86-64-v4", "avx2", "default")]]
+#endif
+void fill_random(std::uint64_t seed, std::uint64_t first, float mean, float unit,
+                 std::span<float> out) {
+  constexpr std::uint64_t even_fields = 0x0000ffff0000ffff;
+  std::array<float, 64> run;  // of a fixed length, which the compiler vectorizes
+  for (std::size_t done = 0; done < out.size(); done += run.size()) {
+    for (std::size_t i = 0; i < run.size(); ++i) {
+      const std::uint64_t bits = random_bits(seed, first + done + i);
+      const std::uint64_t pairs = (bits & even_fields) + (bits >> 16 & even_fields);
+      const auto sum = static_cast<std::int32_t>(pairs + (pairs >> 32));
+      run[i] = mean + unit * static_cast<float>(sum - 2 * 65535);
+    }
+    std::copy_n(run.begin(), std::min(run.size(), out.size() - done), &out[done]);
+  }
+}
+
 void refuse_overflow(const FloatSource& source, fmx_dtype_t dtype, std::uint64_t first,
                      std::span<const float> values, const PieceBytes& stored) {
   std::vector<float> rounded(values.size());
@@ -66,16 +85,9 @@ std::uint64_t random_bits(std::uint64_t seed, std::uint64_t position) {
 FloatSource random_source(const std::string& name, Shape shape, std::uint64_t seed, float mean,
                           float deviation) {
   for (const char letter : name) seed = random_bits(seed, static_cast<unsigned char>(letter));
-  // A sum of four uniform 16-bit numbers needs no libm, whose last bits differ between hosts.
   const float unit = deviation * std::sqrt(3.0F) / 65536;
   const auto read = [=](std::uint64_t first, std::span<float> out) {
-    constexpr std::uint64_t even_fields = 0x0000ffff0000ffff;
-    for (std::size_t i = 0; i < out.size(); ++i) {
-      const std::uint64_t bits = random_bits(seed, first + i);
-      const std::uint64_t pairs = (bits & even_fields) + (bits >> 16 & even_fields);
-      const auto sum = static_cast<std::int32_t>(pairs + (pairs >> 32));
-      out[i] = mean + unit * static_cast<float>(sum - 2 * 65535);
-    }
+    fill_random(seed, first, mean, unit, out);
   };
   return {.name = name, .shape = std::move(shape), .read = read};
 }

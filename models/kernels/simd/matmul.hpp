@@ -8,12 +8,39 @@ constexpr int panel_vectors = HWY_TARGET == HWY_AVX3 ? 4 : 2;
 constexpr std::int64_t panel_cols = panel_vectors * lanes;
 constexpr int patch_rows(int vectors) { return vectors * 2 > panel_vectors ? 6 : 8; }
 
+/// Fetches a block that will be widened next into the L2 cache, a few lines after each patch. Its
+/// lines are too short and too far apart for the hardware's prefetcher.
+class Lookahead {
+ public:
+  Lookahead() = default;
+  Lookahead(const View& view, std::int64_t lines, std::int64_t length, std::int64_t patches)
+      : next_(reinterpret_cast<std::uintptr_t>(view.data)),
+        stride_bytes_(view.row_stride * fmx_dtype_bytes(view.dtype)),
+        length_bytes_(length * fmx_dtype_bytes(view.dtype)),
+        lines_left_(lines),
+        lines_per_step_((lines + patches - 1) / patches) {}
+
+  HWY_INLINE void step() {
+    for (std::int64_t n = std::min(lines_per_step_, lines_left_); n > 0; --n, --lines_left_) {
+      for (std::int64_t byte = 0; byte < length_bytes_; byte += 64) {
+        __builtin_prefetch(reinterpret_cast<const void*>(next_ + byte), 0, 2);
+      }
+      next_ += stride_bytes_;
+    }
+  }
+
+ private:
+  std::uintptr_t next_ = 0;  // no pointer, as it may leave the operand
+  std::int64_t stride_bytes_ = 0, length_bytes_ = 0, lines_left_ = 0, lines_per_step_ = 0;
+};
+
 /// d = c + a × b for a panel: a few vectors' worth of columns.
 struct Panel {
   Floats d, c, b;
   const float* a;
   std::int64_t a_row_stride, a_depth_stride;
   std::int64_t rows, depth;
+  Lookahead next_a, next_b;
 };
 
 template <int rows, int vectors, bool zeros_hide = false>
@@ -56,19 +83,23 @@ HWY_INLINE void multiply_patch(const Panel& panel, std::int64_t first_row) {
 }
 
 template <int vectors>
-HWY_NOINLINE void multiply_panel(const Panel& panel, bool zeros_hide) {
+HWY_NOINLINE void multiply_panel(Panel& panel, bool zeros_hide) {
   constexpr int tall = patch_rows(vectors);
   std::int64_t i = 0;
   if (zeros_hide) {
     for (; i < panel.rows; ++i) multiply_patch<1, vectors, true>(panel, i);
   }
-  for (; i + tall <= panel.rows; i += tall) multiply_patch<tall, vectors>(panel, i);
+  for (; i + tall <= panel.rows; i += tall) {
+    panel.next_a.step();
+    panel.next_b.step();
+    multiply_patch<tall, vectors>(panel, i);
+  }
   for (; i + 4 <= panel.rows; i += 4) multiply_patch<4, vectors>(panel, i);
   for (; i < panel.rows; ++i) multiply_patch<1, vectors>(panel, i);
 }
 
 template <int vectors = panel_vectors>
-HWY_INLINE void multiply_columns(const Panel& panel, std::int64_t cols, bool zeros_hide) {
+HWY_INLINE void multiply_columns(Panel& panel, std::int64_t cols, bool zeros_hide) {
   if constexpr (vectors > 1) {
     if (cols <= (vectors - 1) * lanes)
       return multiply_columns<vectors - 1>(panel, cols, zeros_hide);
@@ -86,18 +117,30 @@ inline bool is_all_finite(Floats values, std::int64_t rows, std::int64_t cols) {
   return hn::AllTrue(tag, hn::IsFinite(hn::BitCast(tag, largest)));
 }
 
+inline bool is_by_columns(const View& a) { return a.row_stride == 1 && a.col_stride != 1; }
+
 /// Widens a block of a along whichever axis is contiguous. Returns whether it needs the slow path.
 inline bool stage_a(const View& a, bool zeros_hide, Panel& panel, Scratch& scratch) {
-  const bool is_by_columns = a.row_stride == 1 && a.col_stride != 1;
-  const std::int64_t lines = is_by_columns ? panel.depth : panel.rows;
-  const std::int64_t length = is_by_columns ? panel.rows : panel.depth;
+  const std::int64_t lines = is_by_columns(a) ? panel.depth : panel.rows;
+  const std::int64_t length = is_by_columns(a) ? panel.rows : panel.depth;
   // An odd number of cache lines spreads the lines over the cache's sets.
   const Floats staged{scratch.a_block.data(), ((length + 15) / 16 | 1) * 16};
-  widen(is_by_columns ? a.transposed() : a, lines, length, staged);
+  widen(is_by_columns(a) ? a.transposed() : a, lines, length, staged);
   panel.a = staged.data;
-  panel.a_row_stride = is_by_columns ? 1 : staged.row_stride;
-  panel.a_depth_stride = is_by_columns ? staged.row_stride : 1;
+  panel.a_row_stride = is_by_columns(a) ? 1 : staged.row_stride;
+  panel.a_depth_stride = is_by_columns(a) ? staged.row_stride : 1;
   return zeros_hide && !is_all_finite(staged, lines, length);
+}
+
+/// Aims the panel's prefetches at the blocks of a and b that start at depth `k`.
+inline void look_ahead(const Task& task, std::int64_t k, Panel& panel) {
+  const std::int64_t depth = std::min(Scratch::block_depth, task.depth - k);
+  const std::int64_t patches = task.rows / patch_rows(panel_vectors) * (task.cols / panel_cols);
+  if (depth == 0 || patches == 0) return;
+  const View a = task.a.from(0, k);
+  panel.next_a = is_by_columns(a) ? Lookahead(a.transposed(), depth, task.rows, patches)
+                                  : Lookahead(a, task.rows, depth, patches);
+  panel.next_b = Lookahead(task.b.from(k, 0), depth, task.cols, patches);
 }
 
 /// The task has at most Scratch::block_rows rows and Scratch::block_cols columns.
@@ -116,6 +159,7 @@ inline std::uint64_t multiply_block(const Task& task, Scratch& scratch) {
   for (std::int64_t k = 0; k < task.depth; k += Scratch::block_depth) {
     panel.depth = std::min(Scratch::block_depth, task.depth - k);
     const bool zeros_hide = stage_a(task.a.from(0, k), task.zeros_hide, panel, scratch);
+    look_ahead(task, k + panel.depth, panel);
     for (std::int64_t j = 0; j < task.cols; j += panel_cols) {
       const std::int64_t cols = std::min(panel_cols, task.cols - j);
       panel.b = {scratch.b_panel.data(), whole_vectors(cols)};
