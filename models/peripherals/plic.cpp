@@ -73,15 +73,18 @@ void Plic::connect(unsigned source, const sc_core::sc_signal_in_if<bool>& line) 
       sc_core::sc_gen_unique_name("gateway"), &options);
 }
 
+bool Plic::lets_through(const Context& context, unsigned source) const {
+  const bool enabled = (context.enabled[source / 32] >> (source % 32) & 1) != 0;
+  return enabled && priorities_[source] > context.threshold;
+}
+
 // Of two sources with the same priority, the lower number wins.
 unsigned Plic::most_urgent(const Context& context) const {
   unsigned best = 0;
-  std::uint32_t best_priority = context.threshold;
   for (unsigned source = 1; source < sources; ++source) {
-    const bool enabled = (context.enabled[source / 32] >> (source % 32) & 1) != 0;
-    if (pending_[source] && enabled && priorities_[source] > best_priority) {
+    if (pending_[source] && lets_through(context, source) &&
+        priorities_[source] > priorities_[best]) {
       best = source;
-      best_priority = priorities_[source];
     }
   }
   return best;

@@ -23,6 +23,10 @@ class Plic : public sc_core::sc_module {
 
   /// Call it during elaboration.
   void connect(unsigned source, const sc_core::sc_signal_in_if<bool>& line);
+  /// Whether a request from this source would reach the hart now.
+  bool would_forward(unsigned source) const {
+    return !claimed_[source] && lets_through(contexts_[0], source);
+  }
 
  private:
   struct Context {
@@ -34,6 +38,7 @@ class Plic : public sc_core::sc_module {
   void add_setting(const std::string& name, std::uint64_t offset, std::uint32_t& value,
                    std::uint32_t writable);
   void add_context(unsigned index);
+  bool lets_through(const Context& context, unsigned source) const;
   unsigned most_urgent(const Context& context) const;
   void claim(const Context& context);
   void complete(std::uint64_t source);

@@ -39,6 +39,7 @@ Stop Hart::run(uint64_t max_steps) {
 }
 
 void Hart::stop(Stop reason) {
+  if (reason == Stop::yielded) monitor_.note_device_access();
   stop_ = reason;
   leave_block_ = true;
 }
@@ -114,7 +115,7 @@ bool Hart::take_trap(const Trap& trap) {
   const uint64_t handler = csrs.handler_address(trap.cause);
   const bool has_handler = !blocks_.at(handler).instructions.empty() || fetch(handler);
   const std::optional<UnhandledTrap> unhandled =
-      has_handler ? monitor_.enter(trap, handler)
+      has_handler ? monitor_.enter(trap, handler, retired())
                   : UnhandledTrap{UnhandledTrap::Why::no_handler, trap, handler};
   if (unhandled) {
     unhandled_trap_ = *unhandled;
@@ -130,7 +131,7 @@ bool Hart::take_trap(const Trap& trap) {
 void Hart::return_from_trap() {
   jump(csrs.leave_trap());
   reservation.reset();
-  monitor_.leave(next_pc_);
+  monitor_.leave(next_pc_, retired() + 1);
 }
 
 void Hart::check_for_spinning_handler() {

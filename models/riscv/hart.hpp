@@ -24,7 +24,7 @@ static_assert(std::endian::native == std::endian::little, "guest memory is read 
 // Why Hart::run() returned.
 enum class Stop : uint8_t {
   steps_done,
-  yielded,             // The environment asked.
+  yielded,             // The environment asked, as it does after a device access.
   wait_for_interrupt,  // pc is past the wfi.
   semihosting,         // pc is past the ebreak.
   breakpoint,          // The instruction at pc has not run,
@@ -61,6 +61,8 @@ class Hart {
   uint64_t steps() const { return last_step_ - steps_left_; }
   uint64_t retired() const { return steps() - exceptions_; }
   uint64_t interrupts_taken() const { return interrupts_taken_; }
+
+  bool translates() const { return translator_ != nullptr; }
 
   void forget_direct_pages();
   // The hart sees its own stores to code. Call this when anything else may have changed it.

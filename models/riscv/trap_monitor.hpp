@@ -10,10 +10,11 @@ namespace fusemax::riscv {
 
 struct UnhandledTrap {
   enum class Why : uint8_t {
-    no_handler,       // The handler's address cannot be fetched.
-    handler_traps,    // The handler raises `nested` again and again.
-    handler_retries,  // The handler returns to the instruction, which traps again.
-    handler_spins,    // The handler is a jump to itself, with interrupts off.
+    no_handler,               // The handler's address cannot be fetched.
+    handler_traps,            // The handler raises `nested` again and again.
+    handler_retries,          // The handler returns to the instruction, which traps again.
+    handler_spins,            // The handler is a jump to itself, with interrupts off.
+    interrupt_stays_pending,  // The handler keeps returning without touching any device.
   };
 
   Why why;
@@ -26,8 +27,10 @@ class TrapMonitor {
  public:
   // Notes a trap that is about to be taken. Returns what is wrong, if it is part of an endless
   // loop.
-  std::optional<UnhandledTrap> enter(const Trap& trap, uint64_t handler_address);
-  void leave(uint64_t return_address);
+  std::optional<UnhandledTrap> enter(const Trap& trap, uint64_t handler_address, uint64_t retired);
+  // `retired` includes the mret.
+  void leave(uint64_t return_address, uint64_t retired);
+  void note_device_access() { idle_interrupts_ = 0; }
 
   // The latest trap, unless mret has run since.
   const std::optional<Trap>& being_handled() const { return being_handled_; }
@@ -40,6 +43,8 @@ class TrapMonitor {
   std::optional<Trap> interrupted_;  // The trap whose handler raised `repeating_`.
   std::optional<Trap> repeating_;
   unsigned repeats_ = 0;
+  unsigned idle_interrupts_ = 0;  // Taken back to back, with no device access since the first.
+  uint64_t retired_at_return_ = 0;
 };
 
 }  // namespace fusemax::riscv

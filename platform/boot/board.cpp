@@ -47,4 +47,10 @@ Board::Board(const sc_core::sc_module_name& name, Platform& platform, const CpuO
   }
 }
 
+bool Board::input_would_wake_cpu() {
+  const std::uint64_t enabled = cpu.hart().csrs.enabled_interrupts();
+  return uart.awaits_input() && plic.would_forward(uart_interrupt) &&
+         (enabled & interrupt_bit(riscv::Cause::external_interrupt)) != 0;
+}
+
 }  // namespace fusemax

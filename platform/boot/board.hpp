@@ -24,6 +24,9 @@ class Board : public sc_core::sc_module {
   Board(const sc_core::sc_module_name& name, Platform& platform, const CpuOptions& options,
         SerialLine& console, std::function<void(std::uint64_t)> on_exit);
 
+  /// Whether a byte on the serial line would end a wfi.
+  bool input_would_wake_cpu();
+
  private:
   sc_core::sc_signal<bool> software_line_{"software_line"};
   sc_core::sc_signal<bool> timer_line_{"timer_line"};

@@ -33,7 +33,7 @@ void Console::put(std::uint8_t byte) { write({reinterpret_cast<const char*>(&byt
 
 void Console::write(std::string_view text) {
   pending_ += text;
-  if (pending_.size() >= console_buffer_bytes) send_pending();
+  if (pending_.size() >= console_buffer_bytes || text.ends_with('\n')) send_pending();
 }
 
 void Console::write_error(std::string_view text) {
@@ -48,6 +48,7 @@ void Console::send_pending() {
 
 // It runs inside the simulation, so it keeps a failure for flush() to throw.
 void Console::send(int descriptor, std::string_view text) {
+  if (!text.empty() && before_output_) before_output_();
   while (!text.empty() && write_error_ == 0) {
     const ssize_t written = ::write(descriptor, text.data(), text.size());
     if (written >= 0) {

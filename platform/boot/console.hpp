@@ -2,8 +2,10 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "fusemax/models/peripherals/serial_line.hpp"
 
@@ -20,7 +22,10 @@ class Console : public SerialLine {
 
   void write(std::string_view text);
   void write_error(std::string_view text);
-  /// Output is buffered until this. Throws InputError if any could not be written.
+  /// For whoever else draws on the terminal.
+  void before_output(std::function<void()> action) { before_output_ = std::move(action); }
+  /// Output is buffered until this, or the end of a line. Throws InputError if any could not be
+  /// written.
   void flush();
 
   /// Returns whether there is input. Once it has ended, this returns at once.
@@ -34,6 +39,7 @@ class Console : public SerialLine {
   int input_;
   int output_;
   int errors_;
+  std::function<void()> before_output_;
   std::string pending_;
   int write_error_ = 0;
   std::string received_;

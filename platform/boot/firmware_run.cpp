@@ -139,9 +139,7 @@ std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
 
 // The CPU sleeps, and only the world outside the simulation could change that.
 std::optional<FirmwareStop> FirmwareRun::wait_for_input(Mode mode) {
-  const bool input_could_wake =
-      board_->uart.awaits_input() && !console_.input_ended() &&
-      (hart().csrs.enabled_interrupts() & interrupt_bit(riscv::Cause::external_interrupt)) != 0;
+  const bool input_could_wake = board_->input_would_wake_cpu() && !console_.input_ended();
   if (!input_could_wake && mode == Mode::alone) return endless_sleep_stop(hart(), image_);
   console_.flush();
   host_is_due_ = true;

@@ -41,6 +41,8 @@ std::string why_unhandled(const riscv::UnhandledTrap& unhandled, const ElfImage&
                          describe_trap(unhandled.nested.value_or(unhandled.trap), image));
     case Why::handler_retries:
       return fmt::format("the handler at {} keeps returning to the same instruction", handler);
+    case Why::interrupt_stays_pending:
+      return fmt::format("the handler at {} keeps returning without clearing it", handler);
     case Why::handler_spins:
       break;
   }

@@ -6,6 +6,7 @@
 
 #include "fusemax/platform/boot/debug_loop.hpp"
 #include "fusemax/platform/cli/commands.hpp"
+#include "fusemax/platform/cli/progress_line.hpp"
 #include "fusemax/platform/cli/shared_options.hpp"
 #include "fusemax/platform/outputs/run_outputs.hpp"
 #include "fusemax/platform/results/summary.hpp"
@@ -49,7 +50,7 @@ void add_boot_options(CommandLine& line, BootOptions& options) {
   add_config_options(line, options.config);
   add_simulation_options(line, options.settings);
   add_output_options(line, options.outputs);
-  line.flag("--quiet", "Print no summary", options.quiet);
+  line.flag("--quiet", "Print neither progress nor the summary", options.quiet);
   line.footer(
       "The firmware's output goes to standard output, and the summary to standard error. "
       "The exit status is the firmware's, or 1 if it cannot go on.");
@@ -63,6 +64,7 @@ RunResult finish_boot(const BootOptions& options, Platform& platform, FirmwareRu
                              .title = options.path,
                              .workload = {{"firmware", options.path}},
                              .simulator = simulator_facts(platform)};
+  description.simulator.push_back({"cpu_translation", run.hart().translates()});
   if (stop.kind == FirmwareStop::Kind::exited) {
     description.workload.push_back({"exit_status", static_cast<std::uint64_t>(stop.exit_status)});
   } else {
@@ -91,9 +93,14 @@ int boot_command(CommandLine& line) {
   PlatformOptions hardware = platform_options(config, options.settings);
   hardware.accelerator.observer = &outputs.observer();
   hardware.accelerator.register_observer = outputs.register_observer();
+  ProgressLine progress(!options.quiet && !listener);
+  hardware.accelerator.on_progress = [&](double share) {
+    progress.show("simulating a job", share);
+  };
   Platform platform(hardware);
   Console console(STDIN_FILENO, outputs.uses_standard_output() ? STDERR_FILENO : STDOUT_FILENO,
                   STDERR_FILENO);
+  console.before_output([&] { progress.clear(); });
   FirmwareRun run(platform, image, console, options.firmware);
 
   FirmwareStop stop;
@@ -110,6 +117,7 @@ int boot_command(CommandLine& line) {
                 {.kind = FirmwareStop::Kind::failed, .error = error.what()});
     throw;
   }
+  progress.clear();
   const RunResult result = finish_boot(options, platform, run, outputs, stop);
   if (stop.kind != FirmwareStop::Kind::exited) throw RunError(stop.error);
   // Firmware that left the accelerator alone has nothing to sum up.

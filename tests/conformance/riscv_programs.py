@@ -10,15 +10,20 @@ ROUNDS = 24  # Enough for the core to translate the body to host code.
 SCRATCH_BYTES = 3 * 4096
 ENTRY = struct.Struct("<QQ")  # A value, then the item's number and fflags.
 
-REGISTER_OPS = (
+
+def words(text):
+    return text.split()
+
+
+REGISTER_OPS = words(
     "add sub sll slt sltu xor srl sra or and addw subw sllw srlw sraw "
     "mul mulh mulhsu mulhu div divu rem remu mulw divw divuw remw remuw"
-).split()
-IMMEDIATE_OPS = "addi slti sltiu xori ori andi addiw".split()
+)
+IMMEDIATE_OPS = words("addi slti sltiu xori ori andi addiw")
 SHIFT_OPS = {"slli": 64, "srli": 64, "srai": 64, "slliw": 32, "srliw": 32, "sraiw": 32}
-BRANCHES = "beq bne blt bge bltu bgeu".split()
-AMOS = "swap add xor and or min max minu maxu".split()
-MODES = "rne rtz rdn rup rmm dyn".split()
+BRANCHES = words("beq bne blt bge bltu bgeu")
+AMOS = words("swap add xor and or min max minu maxu")
+MODES = words("rne rtz rdn rup rmm dyn")
 
 
 def integer_value(rng):
@@ -85,7 +90,7 @@ class Generator:
 
     def item_memory(self):
         base, offset = self.x(1), self.rng.randrange(-2048, 2048)
-        op = self.rng.choice("lb lbu lh lhu lw lwu ld sb sh sw sd flw fld fsw fsd".split())
+        op = self.rng.choice(words("lb lbu lh lhu lw lwu ld sb sh sw sd flw fld fsw fsd"))
         data = self.f() if op[0] == "f" else self.x()
         return [self.address(base, offset), f"{op} {data}, {offset}({base})"], data
 
@@ -129,7 +134,7 @@ class Generator:
             (f"c.{rng.choice(['mv', 'add'])} {rd}, {self.x(1)}", rd),
             (f"c.{rng.choice(['srli', 'srai'])} {short}, {rng.randrange(1, 64)}", short),
             (f"c.andi {short}, {small}", short),
-            (f"c.{rng.choice('sub xor or and subw addw'.split())} {short}, {self.short()}", short),
+            (f"c.{rng.choice(words('sub xor or and subw addw'))} {short}, {self.short()}", short),
             (f"c.addi16sp sp, {16 * small}", "x2"),
             (f"c.addi4spn {short}, sp, {4 * rng.randrange(1, 256)}", short),
         ]
@@ -137,7 +142,7 @@ class Generator:
         return [line], result
 
     def item_compressed_memory(self):
-        op = self.rng.choice("lw ld fld sw sd fsd".split())
+        op = self.rng.choice(words("lw ld fld sw sd fsd"))
         on_stack = self.rng.random() < 0.5
         offset = (4 if op[-1] == "w" else 8) * self.rng.randrange(64 if on_stack else 32)
         if on_stack:
@@ -161,7 +166,7 @@ class Generator:
             (fused, fd),
             (f"fmul.{p} {c}, {a}, {b}; {fused}", fd),  # The sum cancels.
             (f"fsqrt.{p} {fd}, {a}, {mode}", fd),
-            (f"{rng.choice('fmin fmax fsgnj fsgnjn fsgnjx'.split())}.{p} {fd}, {a}, {b}", fd),
+            (f"{rng.choice(words('fmin fmax fsgnj fsgnjn fsgnjx'))}.{p} {fd}, {a}, {b}", fd),
             (f"{rng.choice(['feq', 'flt', 'fle'])}.{p} {rd}, {a}, {rng.choice([a, b, b])}", rd),
             (f"fcvt.{whole}.{p} {rd}, {a}, {mode}", rd),
             (f"fcvt.{p}.{whole} {fd}, {self.x()}{from_whole}", fd),

@@ -80,3 +80,14 @@ def test_a_raw_binary_is_named(vp, tmp_path):
     elf = assemble(tmp_path, TOHOST)
     subprocess.run(["riscv64-unknown-elf-objcopy", "-O", "binary", elf], check=True)
     assert "not an ELF file" in vp("boot", elf, status=2).stderr
+
+
+@pytest.mark.parametrize(("name", "status"), [("echo", 0), ("mistakes", 1)])
+def test_a_sleep_waits_for_input_only_if_input_could_end_it(vp, build_dir, name, status):
+    command = [vp.path, "boot", build_dir / f"firmware/tests/{name}.elf", "--", "input-unrouted"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0) as simulator:
+        if status == 0:
+            with pytest.raises(subprocess.TimeoutExpired):
+                simulator.wait(timeout=1)
+            simulator.stdin.write(b".")
+        assert simulator.wait(timeout=60) == status

@@ -131,6 +131,8 @@ TEST_F(Boot, NamesATrapThatNoHandlerCures) {
   EXPECT_THAT(failure_of("handler-spins"), AllOf(names_the_store, HasSubstr("<spinning_handler>")));
   EXPECT_THAT(failure_of("handler-faults"), AllOf(names_the_store, HasSubstr("load access fault")));
   EXPECT_THAT(failure_of("handler-returns"), AllOf(names_the_store, HasSubstr("keeps returning")));
+  EXPECT_THAT(failure_of("interrupt-stays"),
+              AllOf(HasSubstr("timer interrupt"), HasSubstr("without clearing")));
   EXPECT_THAT(failure_of("float-off"), HasSubstr("mstatus.FS"));
   EXPECT_THAT(failure_of("overflow"), HasSubstr("<recurse"));
   EXPECT_THAT(out, HasSubstr("stack overflow"));

@@ -34,6 +34,15 @@ int main(int argc, char** argv) {
   if (strcmp(mistake, "handler-spins") == 0) fault_into(spinning_handler);
   if (strcmp(mistake, "handler-faults") == 0) fault_into(faulting_handler);
   if (strcmp(mistake, "handler-returns") == 0) fault_into(returning_handler);
+  if (strcmp(mistake, "interrupt-stays") == 0) {
+    FMX_CSR_WRITE(mtvec, (uintptr_t)returning_handler);
+    FMX_CSR_SET(mie, FMX_MIE_TIMER); /* mtimecmp is 0 at reset. */
+  }
+  if (strcmp(mistake, "input-unrouted") == 0) {
+    FMX_BOARD_REGISTER(uint8_t, FMX_BOARD_UART + 1) = 1;
+    FMX_CSR_SET(mie, FMX_MIE_EXTERNAL);
+    __asm__ volatile("wfi");
+  }
   if (strcmp(mistake, "overflow") == 0) return recurse(0);
   if (strcmp(mistake, "wfi") == 0) __asm__ volatile("wfi");
   if (strcmp(mistake, "sleep") == 0) fmx_board_sleep_until(NULL, UINT64_MAX);

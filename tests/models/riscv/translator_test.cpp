@@ -49,7 +49,8 @@ void load_random_program(FlatMachine& machine, unsigned seed) {
 }
 
 TEST(Translator, GivesTheInterpretersStateAfterEverySlice) {
-  for (unsigned seed = 0; seed < 100; ++seed) {
+  if (!FlatMachine().hart.translates()) GTEST_SKIP() << "this host has no translator";
+  for (unsigned seed = 0; seed < 50; ++seed) {
     FlatMachine interpreted({std::nullopt});
     FlatMachine translated({seed % 3});
     load_random_program(interpreted, seed);

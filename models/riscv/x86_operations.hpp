@@ -1,0 +1,129 @@
+// Host code for the instructions that compute, load and store.
+#pragma once
+
+#include <bit>
+#include <cstddef>
+
+#include "fusemax/models/riscv/x86_frame.hpp"
+
+namespace fusemax::riscv {
+
+// `steps_after` counts the instructions that follow in the block.
+class X86Operations : protected X86Frame {
+ protected:
+  using X86Frame::X86Frame;
+
+  void emit_access(const Instruction& i, int steps_after) {
+    constexpr int entry_bits = std::countr_zero(sizeof(PageEntry));
+    static_assert(std::has_single_bit(sizeof(PageEntry)));
+    const unsigned bytes = i.operand_bytes;
+    const Xbyak::RegExp entry = in_hart(context_.pages->entries.data()) + rcx;
+    const size_t tag =
+        i.kind == Kind::store ? offsetof(PageEntry, write_page) : offsetof(PageEntry, read_page);
+    Label& resume = new_label();
+
+    lea(rax, ptr[source(i.rs1, rax) + i.immediate]);
+    mov(ecx, eax);
+    shr(ecx, page_bits - entry_bits);
+    and_(ecx, (PageTable::size - 1) << entry_bits);
+    lea(rdx, ptr[rax + (bytes - 1)]);
+    shr(rdx, page_bits);
+    cmp(rdx, qword[entry + tag]);
+    jne(detour(i, steps_after, resume));
+    mov(rdx, qword[entry + offsetof(PageEntry, host_offset)]);
+
+    const Xbyak::Address memory = Xbyak::AddressFrame(8 * bytes)[rax + rdx];
+    const Reg64 result = destination(i.rd);
+    if (i.kind == Kind::store) {
+      mov(memory, sized(source(i.rs2, rcx), bytes));
+    } else if (i.kind == Kind::load) {
+      bytes == 4 ? movsxd(result, memory) : movsx(result, memory);
+    } else {
+      bytes >= 4 ? mov(sized(result, bytes), memory) : movzx(result, memory);
+    }
+    if (i.kind != Kind::store) write(i.rd, result);
+    L(resume);
+  }
+
+  void emit_high_product(const Instruction& i) {
+    read(rax, i.rs1);
+    const Reg64 factor = source(i.rs2, rcx);
+    i.kind == Kind::mulh ? imul(factor) : mul(factor);
+    write(i.rd, rdx);
+  }
+
+  void emit_division(const Instruction& i, int steps_after) {
+    const Reg divisor = sized(source(i.rs2, rcx), i.operand_bytes);
+    Label& resume = new_label();
+    // The host would trap on a divisor of 0, and may on -1.
+    const Reg check = sized(rax, i.operand_bytes);
+    mov(check, divisor);
+    inc(check);
+    cmp(check, 1);
+    jbe(detour(i, steps_after, resume));
+    read(rax, i.rs1);
+    if (i.kind == Kind::div || i.kind == Kind::rem) {
+      i.operand_bytes == 4 ? cdq() : cqo();
+      idiv(divisor);
+    } else {
+      xor_(edx, edx);
+      div(divisor);
+    }
+    write_result(i, i.kind == Kind::div || i.kind == Kind::divu ? rax : rdx);
+    L(resume);
+  }
+
+  void emit_arithmetic(const Instruction& i) {
+    const bool is_shift = i.kind == Kind::sll || i.kind == Kind::srl || i.kind == Kind::sra;
+    const bool overwrites_rs2 = i.format == Format::r && i.rd == i.rs2;
+    const Reg64 result = overwrites_rs2 ? rax : destination(i.rd);
+    const Reg left = sized(result, i.operand_bytes);
+    read(result, i.rs1);
+    if (i.format == Format::i) {
+      is_shift ? emit_shift(i.kind, left, i.immediate & 63)
+               : emit_operation(i.kind, left, i.immediate);
+    } else if (is_shift) {
+      read(rcx, i.rs2);
+      emit_shift(i.kind, left, cl);
+    } else {
+      const Reg right = sized(source(i.rs2, rcx), i.operand_bytes);
+      i.kind == Kind::mul ? imul(left, right) : emit_operation(i.kind, left, right);
+    }
+    write_result(i, result);
+  }
+
+ private:
+  void write_result(const Instruction& i, const Reg64& result) {
+    if (i.operand_bytes == 4) movsxd(result, result.cvt32());
+    write(i.rd, result);
+  }
+
+  // `right` is a register or an immediate.
+  template <class Right>
+  void emit_operation(Kind kind, const Reg& left, const Right& right) {
+    switch (kind) {
+      case Kind::add:
+        return add(left, right);
+      case Kind::sub:
+        return sub(left, right);
+      case Kind::bit_xor:
+        return xor_(left, right);
+      case Kind::bit_or:
+        return or_(left, right);
+      case Kind::bit_and:
+        return and_(left, right);
+      default:
+        cmp(left, right);
+        kind == Kind::slt ? setl(al) : setb(al);
+        return movzx(left, al);
+    }
+  }
+
+  template <class Count>
+  void emit_shift(Kind kind, const Reg& value, const Count& count) {
+    if (kind == Kind::sll) return shl(value, count);
+    kind == Kind::srl ? shr(value, count) : sar(value, count);
+  }
+};
+
+}  // namespace fusemax::riscv
