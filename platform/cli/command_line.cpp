@@ -132,7 +132,10 @@ void CommandLine::parse() {
     throw HelpShown();
   } catch (const CLI::ParseError& error) {
     parser_->refuse_extras();
-    parser_->refuse(error.what());
+    const std::string message = error.what();
+    const bool lacks_value = message.starts_with("--") && message.ends_with(" missing");
+    parser_->refuse(lacks_value ? message.substr(0, message.find(':')) + " needs a value"
+                                : message);
   }
   parser_->refuse_extras();
 }

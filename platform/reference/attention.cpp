@@ -26,7 +26,8 @@ void softmax_in_place(std::span<double> scores, double scale, std::span<const do
     total += score;
   }
   if (!sees_a_key) return;
-  for (double& score : scores) score /= total;
+  const double reciprocal = 1 / total;
+  for (double& score : scores) score *= reciprocal;
 }
 
 void fill_bias(const AttentionProblem& p, std::size_t entry, std::size_t head, std::size_t query,
@@ -76,25 +77,26 @@ Matrix attend(const Matrix& q, const Matrix& k, const Matrix& v, double scale,
   }
   const Matrix k_transposed = k.transposed();
   const std::size_t step =
-      std::clamp<std::size_t>((1 << 19) / std::max<std::size_t>(k.rows, 1), 4, 128);
+      std::clamp<std::size_t>((1 << 18) / std::max<std::size_t>(k.rows, 1), 4, 128);
   Matrix out(q.rows, v.cols);
   parallel_for((q.rows + step - 1) / step, threads, [&](std::size_t part) {
     const std::size_t first = part * step;
     const std::size_t count = std::min(step, q.rows - first);
     Matrix weights = multiply(q.block(first, count, 0, q.cols), k_transposed);
-    Matrix biases(count, k.rows);
+    Matrix special(count, v.cols);
+    std::vector<double> row_bias;
     for (std::size_t row = 0; row < count; ++row) {
-      bias(first + row, biases.row(row));
-      softmax_in_place(weights.row(row), scale, biases.row(row));
-    }
-    Matrix rows = multiply(weights, finite_v);
-    for (const std::size_t i : not_finite) {
-      const std::size_t key = i / v.cols;
-      for (std::size_t row = 0; row < count; ++row) {
-        if (biases.at(row, key) == hidden) continue;
-        rows.at(row, i % v.cols) += weights.at(row, key) * v.values[i];
+      row_bias.assign(k.rows, 0);
+      bias(first + row, row_bias);
+      softmax_in_place(weights.row(row), scale, row_bias);
+      for (const std::size_t i : not_finite) {
+        const std::size_t key = i / v.cols;
+        if (row_bias[key] == hidden) continue;
+        special.at(row, i % v.cols) += weights.at(row, key) * v.values[i];
       }
     }
+    Matrix rows = multiply(weights, finite_v);
+    for (std::size_t i = 0; i < rows.values.size(); ++i) rows.values[i] += special.values[i];
     out.set_block(first, 0, rows);
   });
   return out;

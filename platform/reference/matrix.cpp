@@ -8,45 +8,76 @@ namespace fusemax::reference {
 namespace {
 
 constexpr std::size_t panel_rows = 4;
-constexpr std::size_t panel_depth = 256;
+constexpr std::size_t panel_depth = 128;
 
-/// c += a × b, a panel of b at a time so that it stays in the cache and the sums in registers.
-template <std::size_t Lanes>
-[[gnu::always_inline]] inline void multiply_by_panels(const Matrix& a, const Matrix& b, Matrix& c) {
-  using Vector [[gnu::vector_size(Lanes * sizeof(double))]] = double;
-  constexpr std::size_t panel_cols = 2 * Lanes;
-  for (std::size_t k0 = 0; k0 < a.cols; k0 += panel_depth) {
-    const std::size_t depth = std::min(panel_depth, a.cols - k0);
-    for (std::size_t col = 0; col < b.cols; col += panel_cols) {
-      const std::size_t width = std::min(panel_cols, b.cols - col);
-      Vector panel[panel_depth][2];
-      for (std::size_t k = 0; k < depth; ++k) {
-        panel[k][0] = panel[k][1] = Vector{};
-        std::memcpy(panel[k], &b.values[(k0 + k) * b.cols + col], width * sizeof(double));
+using TwoDoubles [[gnu::vector_size(16)]] = double;
+using FourDoubles [[gnu::vector_size(32)]] = double;
+
+/// Keeps a panel of b in the cache, and a few rows of sums in registers.
+template <typename Vector>
+struct Panel {
+  static constexpr std::size_t lanes = sizeof(Vector) / sizeof(double);
+  static constexpr std::size_t most_cols = 2 * lanes;
+
+  [[gnu::always_inline]] void fill(const Matrix& b, std::size_t row, std::size_t col) {
+    first_row = row;
+    first_col = col;
+    depth = std::min(panel_depth, b.rows - row);
+    cols = std::min(most_cols, b.cols - col);
+    for (std::size_t k = 0; k < depth; ++k) {
+      const double* from = &b.values[(row + k) * b.cols + col];
+      if (cols == most_cols) {  // A fixed size compiles to a few vector moves.
+        std::memcpy(values[k], from, sizeof values[k]);
+      } else {
+        values[k][0] = values[k][1] = Vector{};
+        std::memcpy(values[k], from, cols * sizeof(double));
       }
-      for (std::size_t row = 0; row < a.rows; row += panel_rows) {
-        Vector sums[panel_rows][2] = {};
-        for (std::size_t k = 0; k < depth; ++k) {
+    }
+  }
+
+  [[gnu::always_inline]] void add_product(const Matrix& a, std::size_t row, Matrix& c) const {
+    Vector sums[panel_rows][2] = {};
+    for (std::size_t k = 0; k < depth; ++k) {
 #pragma GCC unroll 4
-          for (std::size_t r = 0; r < panel_rows; ++r) {
-            const double factor = a.at(std::min(row + r, a.rows - 1), k0 + k);
-            sums[r][0] += factor * panel[k][0];
-            sums[r][1] += factor * panel[k][1];
-          }
-        }
-        double totals[panel_rows][panel_cols];
-        std::memcpy(totals, sums, sizeof totals);
-        for (std::size_t r = 0; r < std::min(panel_rows, a.rows - row); ++r) {
-          for (std::size_t j = 0; j < width; ++j) c.at(row + r, col + j) += totals[r][j];
-        }
+      for (std::size_t r = 0; r < panel_rows; ++r) {
+        const double factor = a.at(std::min(row + r, a.rows - 1), first_row + k);
+        sums[r][0] += factor * values[k][0];
+        sums[r][1] += factor * values[k][1];
       }
+    }
+#pragma GCC unroll 4
+    for (std::size_t r = 0; r < panel_rows; ++r) {
+      if (row + r >= a.rows) break;
+      double* to = &c.at(row + r, first_col);
+      const Vector totals[] = {sums[r][0], sums[r][1]};
+      double terms[most_cols];
+      std::memcpy(terms, totals, sizeof terms);
+      if (cols == most_cols) {
+        for (std::size_t j = 0; j < most_cols; ++j) to[j] += terms[j];
+      } else {
+        for (std::size_t j = 0; j < cols; ++j) to[j] += terms[j];
+      }
+    }
+  }
+
+  Vector values[panel_depth][2];
+  std::size_t first_row, first_col, depth, cols;
+};
+
+template <typename Vector>
+[[gnu::always_inline]] inline void multiply_by_panels(const Matrix& a, const Matrix& b, Matrix& c) {
+  Panel<Vector> panel;
+  for (std::size_t k = 0; k < b.rows; k += panel_depth) {
+    for (std::size_t col = 0; col < b.cols; col += panel.most_cols) {
+      panel.fill(b, k, col);
+      for (std::size_t row = 0; row < a.rows; row += panel_rows) panel.add_product(a, row, c);
     }
   }
 }
 
 #if defined(__x86_64__)
-[[gnu::target("avx2")]] void multiply_with_avx2(const Matrix& a, const Matrix& b, Matrix& c) {
-  multiply_by_panels<4>(a, b, c);
+[[gnu::target("avx2,fma")]] void multiply_with_avx2(const Matrix& a, const Matrix& b, Matrix& c) {
+  multiply_by_panels<FourDoubles>(a, b, c);
 }
 #endif
 
@@ -86,12 +117,12 @@ Matrix multiply(const Matrix& a, const Matrix& b) {
   if (a.cols != b.rows) throw std::invalid_argument("the matrices' inner sizes differ");
   Matrix c(a.rows, b.cols);
 #if defined(__x86_64__)
-  if (__builtin_cpu_supports("avx2")) {
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     multiply_with_avx2(a, b, c);
     return c;
   }
 #endif
-  multiply_by_panels<2>(a, b, c);
+  multiply_by_panels<TwoDoubles>(a, b, c);
   return c;
 }
 

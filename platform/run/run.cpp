@@ -112,7 +112,8 @@ void Run::build_stream() {
   fmx_status_t status = build();
   if (status == FMX_ERROR_STREAM_FULL) status = build();
   if (status != FMX_OK) {
-    throw InputError(fmt::format("{}: {}", fmx_status_text(status), fmx_stream_error(&stream)));
+    throw InputError(
+        fmt::format("the driver cannot build this job: {}", fmx_stream_error(&stream)));
   }
   stream_ = std::move(bytes);
   job_.stream.size_bytes = stream_.size();

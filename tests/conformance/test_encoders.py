@@ -133,7 +133,7 @@ def test_token_types_and_positions_with_no_mask(encode, tmp_path, name):
     folder = tmp_path / "model"
     batch = padded_batch(save_small_model(name, folder))
     inputs = {"input_ids": batch["input_ids"], "token_type_ids": batch["attention_mask"]}
-    inputs["position_ids"] = np.tile(np.arange(150)[::-1], (3, 1))
+    inputs["position_ids"] = np.arange(150) + np.array([[0], [3], [10]])
     assert_fp32_matches(encode(folder, inputs, "--dtype", "fp32"), pytorch(folder, inputs), folder)
 
 
@@ -151,10 +151,10 @@ def test_t5_defaults_to_bf16_and_an_overflow_is_located(encode, tmp_path):
     folder = tmp_path / "model"
     inputs = padded_batch(save_small_model("t5 encoder", folder))
     tensors = load_file(folder / "model.safetensors")
-    tensors["encoder.block.1.layer.1.DenseReluDense.wo.weight"] *= 50_000
+    tensors["encoder.block.0.layer.1.DenseReluDense.wo.weight"] *= 50_000
     save_file(tensors, folder / "model.safetensors")
     message = encode(folder, inputs, "--dtype", "fp16", status=1)
-    assert all(word in message for word in ("overflow", "layer 1", "--dtype bf16"))
+    assert all(word in message for word in ("overflow", "layer 0", "--dtype bf16"))
     assert not (tmp_path / "h.npy").exists()
     assert np.array_equal(encode(folder, inputs), encode(folder, inputs, "--dtype", "bf16"))
 
