@@ -7,6 +7,10 @@ if(FUSEMAX_SANITIZE)
                       -fno-omit-frame-pointer -g1)
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${FUSEMAX_SANITIZE})
+  # SystemC 2.3.4 discards ASan's stack of returned frames at each switch of threads.
+  if(FUSEMAX_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+    add_compile_options(-fsanitize-address-use-after-return=never)
+  endif()
 endif()
 
 if(FUSEMAX_DRIVER_COVERAGE)

@@ -113,7 +113,9 @@ class NativeHost::Thread : public sc_core::sc_module {
   /// Lets simulated time reach the host's own, and then `duration` pass or the interrupt come.
   void pause(const sc_core::sc_time& duration, bool until_interrupt) {
     throw_if_cancelled();
-    const sc_core::sc_time wanted = keeper_.get_local_time() + std::min(duration, time_left() / 2);
+    // sc_time's own division goes through a double and a signed integer, which this would overflow.
+    const sc_core::sc_time longest = sc_core::sc_time::from_value(time_left().value() / 2);
+    const sc_core::sc_time wanted = keeper_.get_local_time() + std::min(duration, longest);
     if (wanted > time_left() || time_left() < sc_core::sc_time(1, sc_core::SC_SEC)) {
       throw RunError(fmt::format("simulated time has run out after {:.0f} days",
                                  sc_core::sc_time_stamp().to_seconds() / 86400));

@@ -194,7 +194,7 @@ TEST(Injections, ParseOrSayWhatIsWrong) {
                                       {"lost-interrupt:0", "at least 1"},
                                       {"hang:cpu", "'cpu' is no engine"},
                                       {"spurious-interrupt:1:2", "too many"}}) {
-    EXPECT_THAT([text = text] { parse_injection(text); },
+    EXPECT_THAT([form = text] { parse_injection(form); },
                 ThrowsMessage<std::invalid_argument>(HasSubstr(problem)));
   }
 }
