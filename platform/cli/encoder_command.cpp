@@ -32,8 +32,6 @@ int encoder_command(CommandLine& line) {
 
   TaskCommandOptions options;
   add_task_options(line, request.options, options);
-  line.option("--dump-weights", "FILE", "The weights as they lie in device memory, for firmware",
-              options.dump_weights);
   line.parse();
   run_task_command(*make_encoder_task(request), options);
   return 0;

@@ -1,9 +1,9 @@
-#include <algorithm>
 #include <cstring>
 #include <vector>
 
 #include "fmx_model_file.h"
 #include "fusemax/platform/checkpoint/checkpoint.hpp"
+#include "fusemax/platform/checkpoint/weight_list.hpp"
 #include "fusemax/platform/cli/commands.hpp"
 #include "fusemax/platform/run/job_memory.hpp"
 #include "fusemax/platform/run/task_options.hpp"
@@ -27,26 +27,6 @@ class StoredWeight : public JobMemory {
 
   std::vector<std::byte> bytes;
 };
-
-struct ExportedWeight {
-  Tensor tensor;
-  fmx_placement_t place;
-};
-
-std::vector<ExportedWeight> weights_by_offset(const Checkpoint& checkpoint,
-                                              const fmx_encoder_t& encoder) {
-  std::vector<ExportedWeight> weights;
-  for (std::uint64_t layer = 0; layer < encoder.layers; ++layer) {
-    for (int id = layer == 0 ? 0 : FMX_WEIGHT_FIRST_OF_LAYER; id < FMX_WEIGHT_COUNT; ++id) {
-      const auto weight = static_cast<fmx_weight_t>(id);
-      const fmx_placement_t place = fmx_encoder_weight(&encoder, weight, layer);
-      if (place.size_bytes != 0) weights.push_back({checkpoint.weight(weight, layer), place});
-    }
-  }
-  std::ranges::sort(weights, {},
-                    [](const ExportedWeight& weight) { return weight.place.at.offset_bytes; });
-  return weights;
-}
 
 }  // namespace
 
@@ -72,14 +52,14 @@ int export_command(CommandLine& line) {
       static_cast<std::int64_t>(architecture.positions_after_pad_id.value_or(-1));
   header.encoder = architecture.encoder;
   header.encoder.dtype = options.dtype.value_or(header.encoder.dtype);
-  const std::vector<ExportedWeight> weights = weights_by_offset(checkpoint, header.encoder);
+  const std::vector<PlacedWeight> weights = list_weights(header.encoder);
   header.weights_bytes = weights.back().place.at.offset_bytes + weights.back().place.size_bytes;
 
   OutputFile file(out);
   file.write(std::as_bytes(std::span(&header, 1)));
-  for (const auto& [tensor, place] : weights) {
+  for (const auto& [weight, layer, place] : weights) {
     StoredWeight stored(place.size_bytes);
-    stored.store({}, place.dtype, source_of(tensor));
+    stored.store({}, place.dtype, source_of(checkpoint.weight(weight, layer)));
     file.write(std::string(sizeof header + place.at.offset_bytes - file.size_bytes(), '\0'));
     file.write(stored.bytes);
   }

@@ -3,12 +3,13 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdio>
 #include <list>
 
-#include "fmx_encoder.h"
 #include "fusemax/platform/cli/commands.hpp"
 #include "fusemax/platform/cli/progress_line.hpp"
+#include "fusemax/platform/config/toml_file.hpp"
 #include "fusemax/platform/outputs/run_outputs.hpp"
 #include "fusemax/platform/results/summary.hpp"
 #include "fusemax/platform/run/run.hpp"
@@ -21,12 +22,9 @@ namespace fusemax {
 namespace {
 
 void refuse_contradictions(const TaskCommandOptions& options) {
-  const char* needs_values = !options.out.empty()            ? "--out"
-                             : options.check                 ? "--check"
-                             : !options.dump_weights.empty() ? "--dump-weights"
-                                                             : nullptr;
-  if (options.settings.timing_only && needs_values != nullptr) {
-    throw InputError(fmt::format("{} needs values, and --timing-only computes none", needs_values));
+  if (options.settings.timing_only && (options.check || !options.out.empty())) {
+    throw InputError(fmt::format("{} needs values, and --timing-only computes none",
+                                 options.check ? "--check" : "--out"));
   }
   if (options.tolerance && !options.check) throw InputError("--tolerance needs --check");
   for (const char* suffix : {".npz", ".safetensors", ".pt", ".csv"}) {
@@ -137,13 +135,12 @@ void run_task_command(const Task& task, const TaskCommandOptions& options) {
   const Config config = options.config.load();
   print_warnings(task.warnings, options.settings.strict);
   std::vector<std::filesystem::path> inputs = task.input_files;
-  if (options.config.name == config.name && options.config.name.find('.') != std::string::npos) {
+  if (std::ranges::count(builtin_names("presets"), config.name) == 0) {
     inputs.emplace_back(config.name);
   }
   DataFiles files(inputs);
   OutputFile* const out = files.open("--out", options.out);
   OutputFile* const stream = files.open("--dump-stream", options.dump_stream);
-  OutputFile* const weights = files.open("--dump-weights", options.dump_weights);
   RunOutputs outputs(options.outputs, design_of(config), files.paths());
 
   ProgressLine progress(!options.quiet);
@@ -175,7 +172,6 @@ void run_task_command(const Task& task, const TaskCommandOptions& options) {
 
   if (out != nullptr) run.write_output(*out);
   if (stream != nullptr) stream->write(run.stream());
-  if (weights != nullptr) run.write_region(FMX_ENCODER_REGION_WEIGHTS, *weights);
   files.each(&OutputFile::flush);
   const RunResult result = outputs.finish(description);
   files.each(&OutputFile::commit);

@@ -17,7 +17,6 @@ struct TaskCommandOptions {
   OutputOptions outputs;
   std::string out;
   std::string dump_stream;
-  std::string dump_weights;
   bool check = false;
   std::optional<double> tolerance;
   bool quiet = false;

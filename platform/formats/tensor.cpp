@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/host_memory.hpp"
 
 namespace fusemax {
 namespace {
@@ -123,6 +124,7 @@ Tensor Tensor::from_column_major(const InputFile& data, ElementType type, const 
   for (std::size_t axis = shape.size(); axis-- > 1;)
     strides[axis - 1] = strides[axis] * shape[axis];
 
+  require_host_memory(stored.size() * width, "reordering " + data.name(), "save it in C order");
   std::string reordered(stored.size() * width, '\0');
   Shape index(shape.size());
   std::uint64_t offset = 0;

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "fusemax/platform/checkpoint/checkpoint.hpp"
+#include "fusemax/platform/checkpoint/weight_list.hpp"
 #include "fusemax/platform/config/workload.hpp"
 #include "fusemax/platform/reference/comparison.hpp"
 #include "fusemax/platform/reference/encoder.hpp"
@@ -91,18 +92,6 @@ class EncoderTask : public Task {
     count_elements(EncoderTask::output().shape, "the hidden state");
   }
 
-  /// Calls visit(weight, layer, placement) for each weight that this encoder has.
-  template <typename Visit>
-  void for_each_weight(Visit visit) const {
-    for (std::uint64_t layer = 0; layer < encoder_.layers; ++layer) {
-      for (int id = layer == 0 ? 0 : FMX_WEIGHT_FIRST_OF_LAYER; id < FMX_WEIGHT_COUNT; ++id) {
-        const auto weight = static_cast<fmx_weight_t>(id);
-        const fmx_placement_t place = fmx_encoder_weight(&encoder_, weight, layer);
-        if (place.size_bytes != 0) visit(weight, layer, place);
-      }
-    }
-  }
-
   fmx_encoder_t encoder_{};
   std::string name_;
   Shape token_shape_;
@@ -163,14 +152,14 @@ class WorkloadTask : public EncoderTask {
   }
 
   void place_inputs(JobMemory& memory) const override {
-    for_each_weight([&](fmx_weight_t weight, std::uint64_t layer, const fmx_placement_t& place) {
+    for (const auto& [weight, layer, place] : list_weights(encoder_)) {
       const std::string_view name = fmx_weight_name(weight);
       const float deviation =
           name.ends_with(".weight") ? 1 / std::sqrt(static_cast<float>(place.cols)) : 0.1F;
       memory.store(place.at, place.dtype,
                    random_source(fmt::format("{} {}", name, layer), {place.rows, place.cols}, seed_,
                                  name.ends_with(".gain") ? 1 : 0, deviation));
-    });
+    }
     const fmx_placement_t hidden = fmx_encoder_input(&encoder_, FMX_INPUT_HIDDEN);
     memory.store(hidden.at, hidden.dtype, random_source("hidden", output().shape, seed_));
   }
@@ -201,17 +190,18 @@ class CheckpointTask : public EncoderTask {
     }
     encoder_.zero_padding = encoder_.zero_padding && encoder_.masked;
     // A broken checkpoint is refused before any work, and in a timing-only run too.
-    for_each_weight([&](fmx_weight_t weight, std::uint64_t layer, const fmx_placement_t&) {
+    for (const auto& [weight, layer, place] : list_weights(encoder_)) {
       checkpoint_.weight(weight, layer);
-    });
+    }
   }
 
   void place_inputs(JobMemory& memory) const override {
-    for_each_weight([&](fmx_weight_t weight, std::uint64_t layer, const fmx_placement_t& place) {
+    for (const auto& [weight, layer, place] : list_weights(encoder_)) {
       FloatSource source = source_of(checkpoint_.weight(weight, layer));
-      source.shape.front() = source.shape.size() == 2 ? place.rows : place.cols;  // XLM's types
+      // XLM's type table is only the first rows of its token table.
+      if (source.shape.size() == 2) source.shape.front() = place.rows;
       memory.store(place.at, place.dtype, source);
-    });
+    }
     const TokenInputs tokens =
         tokens_ ? *tokens_ : random_token_inputs(token_shape_, checkpoint_.architecture(), seed_);
     std::vector<std::int32_t> bucket_ids(encoder_.relative_buckets != 0 ? 2 * encoder_.tokens - 1

@@ -197,13 +197,4 @@ void Run::write_output(OutputFile& file) {
   for_each_output_piece([&](std::span<const float> values) { file.write(std::as_bytes(values)); });
 }
 
-void Run::write_region(std::uint32_t region, OutputFile& file) {
-  const std::uint64_t size_bytes = job_.regions[region].memory.size_bytes;
-  for (std::uint64_t done = 0; done < size_bytes; done += output_piece_size) {
-    std::vector<std::byte> piece(std::min(output_piece_size, size_bytes - done));
-    memory_->read({region, done}, piece);
-    file.write(piece);
-  }
-}
-
 }  // namespace fusemax

@@ -40,7 +40,6 @@ class Run {
   JobMemory& memory() { return *memory_; }
   /// As a float32 .npy array.
   void write_output(OutputFile& file);
-  void write_region(std::uint32_t region, OutputFile& file);
 
  private:
   void build_stream();

@@ -163,7 +163,7 @@ def memory(bench: Bench) -> Iterator[Line]:
     model, ids = bench.bert(8, 512)
     weights = bench.scratch / "weights"
     command = ("encoder", "--model", model, "--input-ids", ids)
-    bench.vp(*command[:3], "--seq=1", "--dump-weights", weights)
+    bench.vp("export", "--model", model, "--out", weights)
     # The weights and the output, but no activation between layers: a low count of the tensors.
     tensors = (weights.stat().st_size + 8 * 512 * 768 * 2) / 1e6
     yield memory_line("bert-base-uncased, 8 × 512", bench.vp(*command), tensors)
