@@ -194,16 +194,15 @@ bool CommandProcessor::end_job(JobResult result) {
   }
   registers_.counters.end_job(result.counters);
 
-  const std::uint64_t end_cycle =
-      job_->start_cycle + (job_->sequencer ? job_->sequencer->settled_cycle() : 0);
+  const std::uint64_t end_cycle = job_->start_cycle + result.counters[FMX_COUNTER_CYCLES];
   const std::uint64_t observer_end_cycle = end_cycle + context_.observer_lead_cycles;
   const std::uint64_t now_cycle = context_.cycle_at(sc_core::sc_time_stamp());
   context_.observer_lead_cycles += end_cycle - std::min(end_cycle, now_cycle);
-  job_.reset();
   last_job_ = std::move(result);
   if (DeviceObserver* observer = context_.options.observer) {
     observer->on_job_end(observer_end_cycle, *last_job_);
   }
+  job_.reset();
   return recorded;
 }
 

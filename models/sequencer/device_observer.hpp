@@ -14,6 +14,8 @@ class DeviceObserver : public JobObserver {
  public:
   virtual void on_job_start(std::uint64_t /*cycle*/) {}
   /// Every started job ends, a faulted or aborted one too. `result` includes JOBS and FAULTS.
+  /// A reset may end it before cycles that were reported since the last on_time(). Its labels,
+  /// section names and history live until this returns.
   virtual void on_job_end(std::uint64_t /*cycle*/, const JobResult& /*result*/) {}
 
   virtual void on_doorbell(std::uint64_t /*cycle*/) {}
@@ -24,6 +26,7 @@ class DeviceObserver : public JobObserver {
 
   /// The host and the accelerator each run ahead of simulated time, so their events come out of
   /// order. This says that simulated time has reached `cycle`: no host event before it will follow.
+  /// It comes before each Sequencer::advance().
   virtual void on_time(std::uint64_t /*cycle*/) {}
 };
 

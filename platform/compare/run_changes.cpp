@@ -26,7 +26,8 @@ std::string format_mm2(double area) { return fmt::format("{:.2f} mm²", area); }
 
 std::string relative_change(double before, double after) {
   if (before == after) return "same";
-  if (before == 0) return "new";
+  if (before == 0) return "from 0";
+  if (after >= 10 * before) return fmt::format("{:.1f}×", after / before);
   const double percent = (after - before) / before * 100;
   if (std::abs(percent) < 0.01) return percent > 0 ? "+<0.01%" : "-<0.01%";
   return fmt::format("{:+.2f}%", percent);
@@ -51,8 +52,10 @@ typename Map::mapped_type value_or(const Map& map, const std::string& key,
 class ChangeTable {
  public:
   void add_row(const std::string& name, double before, double after, NumberFormat format) {
-    rows_.push_back(
-        {printable(name), format(before), format(after), relative_change(before, after)});
+    const std::string change = format == format_share
+                                   ? fmt::format("{:+.1f} pt", (after - before) * 100)
+                                   : relative_change(before, after);
+    rows_.push_back({printable(name), format(before), format(after), change});
   }
 
   void add_group(const std::string& title, const SavedRun::Numbers& before,

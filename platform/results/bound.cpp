@@ -62,16 +62,25 @@ std::string engine_sentence(const RunResult& result, fmx_engine_t engine) {
                      format_share(busy_share(result, other)));
 }
 
-std::string stall_sentence(const RunResult& result, fmx_engine_t engine) {
+std::string main_stall_clause(const RunResult& result, fmx_engine_t engine) {
   const auto idle_cycles = [&](const IdleCauseNames& cause) {
     return result.counters[idle_counter(engine, cause.id)];
   };
   const IdleCauseNames& cause = *std::ranges::max_element(kIdleCauseNames, {}, idle_cycles);
-  return fmt::format(
+  return fmt::format("waits for {} in {}", cause.waiting_for,
+                     format_share(result.share(idle_cycles(cause))));
+}
+
+std::string stall_sentence(const RunResult& result, fmx_engine_t engine) {
+  std::string sentence = fmt::format(
       "The run is bound by stalls: its busiest engine, the {}, works in only {} of the cycles and "
-      "waits for {} in {}.",
-      kEngines[engine].title, format_share(busy_share(result, engine)), cause.waiting_for,
-      format_share(result.share(idle_cycles(cause))));
+      "{}.",
+      kEngines[engine].title, format_share(busy_share(result, engine)),
+      main_stall_clause(result, engine));
+  if (engine != FMX_ENGINE_ARRAY2D && busy_share(result, FMX_ENGINE_ARRAY2D) > 0) {
+    sentence += fmt::format(" The 2D array {}.", main_stall_clause(result, FMX_ENGINE_ARRAY2D));
+  }
+  return sentence;
 }
 
 }  // namespace

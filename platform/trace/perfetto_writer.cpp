@@ -118,11 +118,12 @@ void PerfettoWriter::on_slice(const Slice& slice) {
 void PerfettoWriter::on_skip(const Skip& skip, TimeWindow shown) {
   const bool is_whole = shown.to_cycle - shown.from_cycle == skip.period_cycles * skip.repeats;
   for (const EngineNames& engine : kEngines) {
-    const std::string args = fmt::format(
-        R"(,"repeats":{},"period_cycles":{},"period_iterations":{},"offset":"{:#x}",{})",
-        skip.repeats, skip.period_cycles, skip.period_iterations, skip.loop_offset_bytes,
-        is_whole ? fmt::format(R"("busy_cycles":{})", skip.counters[busy_counter(engine.id)])
-                 : R"("cut_by_window":true)");
+    const std::string args =
+        fmt::format(R"(,"repeats":{},"period_cycles":{},"period_iterations":{},"busy_cycles":{},)"
+                    R"("offset":"{:#x}"{})",
+                    skip.repeats, skip.period_cycles, skip.period_iterations,
+                    skip.counters[busy_counter(engine.id)], skip.loop_offset_bytes,
+                    is_whole ? "" : R"(,"cut":true)");
     append(complete_event(engine_track(engine.id), "fast-forward",
                           fmt::format("fast-forward ×{}", skip.repeats), shown, args),
            shown.to_cycle);

@@ -4,6 +4,8 @@
 #include <string>
 #include <utility>
 
+#include "fusemax/platform/results/engines.hpp"
+
 namespace fusemax {
 namespace {
 
@@ -30,6 +32,10 @@ class SimulationTotals : public CounterHistory {
 
 std::uint64_t Timeline::clamp(std::uint64_t cycle) const {
   return std::clamp(cycle, window_.from_cycle, window_.to_cycle);
+}
+
+std::uint64_t Timeline::place(std::uint64_t job_cycle) const {
+  return clamp(job_.start_cycle + std::min(job_cycle, job_.length_cycles));
 }
 
 void Timeline::checkpoint(std::uint64_t cycle, const Counters& totals) {
@@ -65,20 +71,21 @@ void Timeline::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fau
 }
 
 void Timeline::on_job_start(std::uint64_t cycle) {
+  cycle = std::max(cycle, settled_cycle_);
   if (job_count_++ == 0) settled_cycle_ = cycle;
-  job_start_cycle_ = cycle;
-  in_job_ = true;
+  job_ = {.start_cycle = cycle};
   settle(cycle, SimulationTotals(ended_jobs_));
   checkpoint(cycle, ended_jobs_);
   begin_span(SpanKind::job, "job " + std::to_string(job_count_), cycle);
 }
 
-void Timeline::on_job_end(std::uint64_t cycle, const JobResult& result) {
+void Timeline::on_job_end(std::uint64_t /*cycle*/, const JobResult& result) {
+  job_.length_cycles = result.counters[FMX_COUNTER_CYCLES];
+  release_held_events();
   const std::uint64_t interrupts = ended_jobs_[FMX_COUNTER_INTERRUPTS];
   ended_jobs_ += result.counters;
   ended_jobs_[FMX_COUNTER_INTERRUPTS] = interrupts;
-  in_job_ = false;
-  cycle = std::max(cycle, settled_cycle_);
+  const std::uint64_t cycle = std::max(job_.start_cycle + job_.length_cycles, settled_cycle_);
   settle(cycle, SimulationTotals(ended_jobs_));
   checkpoint(cycle, ended_jobs_);
   end_span(SpanKind::layer, cycle);
@@ -86,29 +93,69 @@ void Timeline::on_job_end(std::uint64_t cycle, const JobResult& result) {
 }
 
 void Timeline::on_slice(const Slice& slice) {
-  Slice shown = slice;
-  shown.start_cycle = clamp(job_start_cycle_ + slice.start_cycle);
-  shown.end_cycle = clamp(job_start_cycle_ + slice.end_cycle);
+  job_.reported_busy_cycles[slice.engine] += slice.end_cycle - slice.start_cycle;
+  HeldSlice held{slice, {}};
+  std::ranges::copy(slice.loop_indices, held.loop_indices.begin());
+  held_.emplace_back(held);
+}
+
+void Timeline::on_skip(const Skip& skip) {
+  for (const EngineNames& engine : kEngines) {
+    job_.reported_busy_cycles[engine.id] += skip.counters[busy_counter(engine.id)];
+  }
+  held_.emplace_back(skip);
+}
+
+void Timeline::on_section(std::string_view name, std::uint64_t start_cycle) {
+  held_.emplace_back(HeldSection{name, start_cycle});
+}
+
+void Timeline::on_settled(std::uint64_t cycle, const CounterHistory& history) {
+  job_.history = &history;
+  job_.held_until_cycle = cycle;
+}
+
+void Timeline::release_held_events() {
+  if (job_.history == nullptr) return;
+  for (const auto& event : held_) std::visit([this](const auto& held) { release(held); }, event);
+  held_.clear();
+  const std::uint64_t cycle = std::min(job_.held_until_cycle, job_.length_cycles);
+  settle(job_.start_cycle + cycle, SimulationTotals(ended_jobs_, job_.history, job_.start_cycle));
+
+  const Counters counters = std::exchange(job_.history, nullptr)->at(cycle);
+  job_.complete_cycle = cycle;
+  for (const EngineNames& engine : kEngines) {
+    const std::uint64_t busy = counters[busy_counter(engine.id)];
+    const std::uint64_t unreported = busy - std::min(busy, job_.reported_busy_cycles[engine.id]);
+    job_.complete_cycle = std::min(job_.complete_cycle, cycle - unreported);
+  }
+}
+
+void Timeline::release(const HeldSlice& held) {
+  Slice shown = held.slice;
+  shown.start_cycle = place(shown.start_cycle);
+  shown.end_cycle = place(shown.end_cycle);
+  shown.loop_indices = {held.loop_indices.data(), shown.loop_indices.size()};
   if (shown.start_cycle == shown.end_cycle) return;
   for (TimelineSink* sink : sinks_) sink->on_slice(shown);
 }
 
-void Timeline::on_skip(const Skip& skip) {
-  Skip placed = skip;
-  placed.start_cycle += job_start_cycle_;
-  const TimeWindow shown{clamp(placed.start_cycle),
-                         clamp(placed.start_cycle + skip.period_cycles * skip.repeats)};
+void Timeline::release(Skip skip) {
+  const std::uint64_t cycles = skip.period_cycles * skip.repeats;
+  const TimeWindow shown{place(skip.start_cycle), place(skip.start_cycle + cycles)};
   if (shown.from_cycle == shown.to_cycle) return;
-  for (TimelineSink* sink : sinks_) sink->on_skip(placed, shown);
+  if (shown.to_cycle - shown.from_cycle < cycles) {
+    skip.counters = job_.history->at(shown.to_cycle - job_.start_cycle)
+                        .since(job_.history->at(shown.from_cycle - job_.start_cycle));
+  }
+  skip.start_cycle += job_.start_cycle;
+  for (TimelineSink* sink : sinks_) sink->on_skip(skip, shown);
 }
 
-void Timeline::on_section(std::string_view name, std::uint64_t start_cycle) {
-  end_span(SpanKind::layer, job_start_cycle_ + start_cycle);
-  begin_span(SpanKind::layer, name, job_start_cycle_ + start_cycle);
-}
-
-void Timeline::on_settled(std::uint64_t cycle, const CounterHistory& history) {
-  settle(job_start_cycle_ + cycle, SimulationTotals(ended_jobs_, &history, job_start_cycle_));
+void Timeline::release(const HeldSection& section) {
+  if (section.start_cycle >= job_.length_cycles) return;
+  end_span(SpanKind::layer, job_.start_cycle + section.start_cycle);
+  begin_span(SpanKind::layer, section.name, job_.start_cycle + section.start_cycle);
 }
 
 void Timeline::host_event(const HostEvent& event) {
@@ -132,13 +179,14 @@ void Timeline::on_interrupt_line(std::uint64_t cycle, bool high) {
 }
 
 void Timeline::on_time(std::uint64_t cycle) {
-  const std::uint64_t complete_cycle = in_job_ ? std::min(cycle, settled_cycle_) : settled_cycle_;
+  release_held_events();
+  const std::uint64_t complete_cycle = std::min(cycle, job_.start_cycle + job_.complete_cycle);
   for (TimelineSink* sink : sinks_) sink->on_complete_until(clamp(complete_cycle));
 }
 
 void Timeline::finish() {
   // A job's interrupt comes after its end, and belongs in the last sample.
-  if (!in_job_) checkpoint(settled_cycle_, ended_jobs_);
+  if (job_.length_cycles != kNeverCycle) checkpoint(settled_cycle_, ended_jobs_);
   end_span(SpanKind::layer, settled_cycle_);
   end_span(SpanKind::job, settled_cycle_);
 }

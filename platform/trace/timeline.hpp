@@ -1,7 +1,10 @@
 // Puts a simulation's jobs on one time axis, cuts them to a window, and hands them to sinks.
 #pragma once
 
+#include <array>
 #include <cstdint>
+#include <string_view>
+#include <variant>
 #include <vector>
 
 #include "fusemax/models/sequencer/device_observer.hpp"
@@ -9,6 +12,8 @@
 
 namespace fusemax {
 
+/// A job runs ahead of simulated time, and a reset undoes the part that is ahead. So a job's events
+/// are held until time has caught up with them, or the job has ended.
 class Timeline : public DeviceObserver {
  public:
   explicit Timeline(TimeWindow window = {}) : window_(window) {}
@@ -34,7 +39,22 @@ class Timeline : public DeviceObserver {
  private:
   enum class Phase : std::uint8_t { before_window, in_window, after_window };
 
+  struct HeldSlice {
+    Slice slice;
+    std::array<std::uint64_t, FMX_MAX_LOOP_DEPTH> loop_indices;
+  };
+  struct HeldSection {
+    std::string_view name;
+    std::uint64_t start_cycle;
+  };
+
+  void release_held_events();
+  void release(const HeldSlice& held);
+  void release(Skip skip);
+  void release(const HeldSection& section);
   std::uint64_t clamp(std::uint64_t cycle) const;
+  /// A cycle of the running job, on the timeline and cut to both the window and the job's end.
+  std::uint64_t place(std::uint64_t job_cycle) const;
   void settle(std::uint64_t cycle, const CounterHistory& totals);
   void checkpoint(std::uint64_t cycle, const Counters& totals);
   void begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle);
@@ -46,10 +66,19 @@ class Timeline : public DeviceObserver {
   Phase phase_ = Phase::before_window;
   Counters ended_jobs_;
   std::uint64_t job_count_ = 0;
-  std::uint64_t job_start_cycle_ = 0;
   std::uint64_t settled_cycle_ = 0;
-  bool in_job_ = false;
-  bool is_open_[2] = {};  ///< by SpanKind
+  std::array<bool, 2> is_open_{};  ///< by SpanKind
+
+  struct RunningJob {
+    std::uint64_t start_cycle = 0;
+    std::uint64_t length_cycles = kNeverCycle;  ///< once it has ended
+    const CounterHistory* history = nullptr;    ///< while there are held events
+    std::uint64_t held_until_cycle = 0;
+    std::array<std::uint64_t, FMX_ENGINE_COUNT> reported_busy_cycles{};
+    /// The start of the oldest slice that has begun but is not yet reported, or else the present.
+    std::uint64_t complete_cycle = 0;
+  } job_;
+  std::vector<std::variant<HeldSlice, Skip, HeldSection>> held_;
 };
 
 }  // namespace fusemax

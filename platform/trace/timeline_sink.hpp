@@ -36,7 +36,7 @@ class TimelineSink {
   virtual void end_span(SpanKind /*kind*/, std::uint64_t /*cycle*/, std::string_view /*fault*/) {}
 
   virtual void on_slice(const Slice& /*slice*/) {}
-  /// `shown` is the part of the skip that lies in the window.
+  /// `shown` is the part of the skip that is on the timeline, and that its counters are of.
   virtual void on_skip(const Skip& /*skip*/, TimeWindow /*shown*/) {}
   virtual void on_host_event(const HostEvent& /*event*/) {}
   /// The interrupt line changed before the window.

@@ -41,6 +41,7 @@ struct Scenario {
   int jobs = 2;
   bool fast_forward = true;
   std::uint64_t watchdog_cycles = 0;
+  std::uint64_t reset_cycle = UINT64_MAX;
   std::string section = "layer";
 };
 
@@ -144,10 +145,11 @@ class TracedRun {
     while (!sequencer.finished()) {
       observer.on_time(cycle_ + sequencer.settled_cycle());
       sequencer.advance(sequencer.settled_cycle() + 1000);
+      if (sequencer.settled_cycle() >= scenario.reset_cycle) sequencer.abort(scenario.reset_cycle);
     }
     JobResult ended = sequencer.result();
     ended.counters[FMX_COUNTER_JOBS] = 1;
-    observer.on_job_end(cycle_ += sequencer.settled_cycle(), ended);
+    observer.on_job_end(cycle_ += ended.counters[FMX_COUNTER_CYCLES], ended);
     observer.on_interrupt_line(cycle_, true);
     observer.on_interrupt_line(cycle_ += 20, false);
   }
@@ -222,10 +224,10 @@ TEST(Outputs, SamplesInsideAFastForwardAreThoseOfTheFullRun) {
 }
 
 TEST(Outputs, WindowsDivideARunWithoutLoss) {
-  const Scenario scenario{.heads = 1, .tokens = 100, .fast_forward = false};
+  const Scenario scenario{.heads = 1, .tokens = 200};
   Totals traced;
   Totals sampled;
-  for (const auto& [from, to] : {std::pair{"", "501"}, {"501", "1us"}, {"1us", ""}}) {
+  for (const auto& [from, to] : {std::pair{"", "501"}, {"501", "3us"}, {"3us", ""}}) {
     OutputOptions options = every_file();
     options.trace_from = from;
     options.trace_to = to;
@@ -264,6 +266,17 @@ TEST(Outputs, AFaultedJobStillAddsUp) {
   EXPECT_THAT(run.folder.read("t.json"), HasSubstr("\"fault\":"));
   EXPECT_EQ(run.trace_totals()["array2d"], run.counters()["array2d.busy_cycles"]);
   EXPECT_EQ(run.sample_totals(), run.counters());
+}
+
+TEST(Outputs, AResetUndoesWhatRanAheadOfIt) {
+  for (const std::uint64_t cycle : {1500, 200'001}) {
+    const TracedRun run({.tokens = 1000, .reset_cycle = cycle}, every_file());
+    EXPECT_EQ(run.result["cycles"], 2 * cycle);
+    Totals traced = run.trace_totals();
+    EXPECT_EQ(traced["jobs"], 2 * cycle);
+    EXPECT_EQ(traced["array2d"], run.counters()["array2d.busy_cycles"]);
+    EXPECT_EQ(run.sample_totals(), run.counters());
+  }
 }
 
 TEST(Outputs, UsersTextStaysText) {
