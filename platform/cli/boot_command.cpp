@@ -59,7 +59,12 @@ void add_boot_options(CommandLine& line, BootOptions& options) {
 
 RunResult finish_boot(const BootOptions& options, Platform& platform, FirmwareRun& run,
                       RunOutputs& outputs, const FirmwareStop& stop) {
+  const std::uint64_t jobs_ended = platform.counters()[FMX_COUNTER_JOBS];
   platform.abort_job();
+  if (platform.counters()[FMX_COUNTER_JOBS] != jobs_ended &&
+      stop.kind == FirmwareStop::Kind::exited) {
+    fmt::print(stderr, "fusemax-vp: warning: the firmware ended during a job, which is aborted\n");
+  }
   RunDescription description{.command = "boot",
                              .title = options.path,
                              .workload = {{"firmware", options.path}},

@@ -149,6 +149,11 @@ TEST_F(Boot, StopsAtExactlyTheInstructionLimitAndStillWritesItsResult) {
   EXPECT_EQ(printed_counters().at("cpu.instructions"), 1234567);
 }
 
+TEST_F(Boot, WarnsOfAJobThatTheFirmwareLeavesRunning) {
+  EXPECT_EQ(boot("tests/mistakes", "--timing-only -- abandon"), 0);
+  EXPECT_THAT(err, HasSubstr("ended during a job"));
+}
+
 TEST_F(Boot, AWarningIsAnErrorWhenStrict) {
   EXPECT_EQ(boot("tests/mistakes", "-- read-only"), 0);
   EXPECT_THAT(err, HasSubstr("read-only register"));

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "fmx_board.h"
+#include "example.h"
 #include "fmx_csr.h"
 
 __attribute__((noinline)) static void store_to_nowhere(void) {
@@ -28,6 +28,16 @@ static void fault_into(const char* handler) {
   store_to_nowhere();
 }
 
+static void abandon_job(void) {
+  static fmx_device_t device;
+  CHECK(fmx_board_open(&device));
+  fmx_attention_t attention;
+  fmx_attention_init(&attention, 1, 1, 65536, 65536, 64, 64);
+  const fmx_job_t job = attention_job(&device, &attention);
+  fmx_job_id_t id;
+  CHECK(fmx_submit(&device, &job, &id));
+}
+
 int main(int argc, char** argv) {
   const char* mistake = argc > 1 ? argv[1] : "";
   if (strcmp(mistake, "store") == 0) store_to_nowhere();
@@ -43,6 +53,7 @@ int main(int argc, char** argv) {
     FMX_CSR_SET(mie, FMX_MIE_EXTERNAL);
     __asm__ volatile("wfi");
   }
+  if (strcmp(mistake, "abandon") == 0) abandon_job();
   if (strcmp(mistake, "overflow") == 0) return recurse(0);
   if (strcmp(mistake, "wfi") == 0) __asm__ volatile("wfi");
   if (strcmp(mistake, "sleep") == 0) fmx_board_sleep_until(NULL, UINT64_MAX);
