@@ -18,6 +18,7 @@
 #define FMX_BOARD_ACCELERATOR_INTERRUPT 16u
 #define FMX_BOARD_INTERRUPTS 96u
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): a type takes none */
 #define FMX_BOARD_REGISTER(type, address) (*(volatile type*)(uintptr_t)(address))
 
 /* fmx_open() with this board's port and memory. */

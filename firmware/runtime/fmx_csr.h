@@ -17,6 +17,8 @@
 #define FMX_CSR_SET(name, bits) FMX_CSR_CHANGE("csrs " #name, bits)
 #define FMX_CSR_CLEAR(name, bits) FMX_CSR_CHANGE("csrc " #name, bits)
 
+static inline uint64_t fmx_cpu_cycles(void) { return FMX_CSR_READ(mcycle); }
+
 #define FMX_MSTATUS_MIE 0x8u
 #define FMX_MIE_SOFTWARE 0x8u
 #define FMX_MIE_TIMER 0x80u

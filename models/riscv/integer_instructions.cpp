@@ -90,9 +90,9 @@ constexpr Encoding branch(uint32_t match) {
 template <class Value>
 constexpr Encoding integer_load(uint32_t match) {
   constexpr Semantics execute = [](Hart& hart, const Instruction& i) {
-    Value value;
+    std::make_unsigned_t<Value> value;
     if (!hart.load(hart.x[i.rs1] + i.immediate, value)) return false;
-    hart.x[i.rd] = static_cast<uint64_t>(value);
+    hart.x[i.rd] = std::is_signed_v<Value> ? sign_extend(value, 8 * sizeof value) : value;
     return true;
   };
   const Kind kind = std::is_signed_v<Value> ? Kind::load : Kind::load_unsigned;

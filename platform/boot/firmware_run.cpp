@@ -101,7 +101,6 @@ void FirmwareRun::poll_host() {
 
 // Empty if the firmware should just go on.
 std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
-  const FirmwareStop paused{FirmwareStop::Kind::paused};
   unfinished_call_at_.reset();
   board_->cpu.resume(mode == Mode::single_step);
   platform_.simulate();
@@ -116,13 +115,13 @@ std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
       break;
     case Halt::semihosting:
       serve_semihosting();
-      if (mode == Mode::single_step) return paused;
+      if (mode == Mode::single_step) return FirmwareStop{FirmwareStop::Kind::paused};
       break;
     case Halt::asleep:
       return wait_for_input(mode);
     case Halt::stepped:
     case Halt::breakpoint:
-      return paused;
+      return FirmwareStop{FirmwareStop::Kind::paused};
     case Halt::watchpoint:
       return FirmwareStop{FirmwareStop::Kind::watchpoint};
     case Halt::unhandled_trap:

@@ -39,8 +39,7 @@ class TcpStream : public ByteStream {
  public:
   TcpStream(boost::asio::io_context& context, tcp::socket socket)
       : context_(context), socket_(std::move(socket)) {
-    boost::system::error_code ignored;
-    socket_.set_option(tcp::no_delay(true), ignored);
+    socket_.set_option(tcp::no_delay(true));
   }
 
   std::optional<std::string> receive(bool wait) override {

@@ -45,12 +45,14 @@ static void show_vectored_traps(void) {
   printf("vectors %" PRIx64 "\n", taken);
 }
 
+static bool timer_is_pending(void) { return (FMX_CSR_READ(mip) & FMX_MIE_TIMER) != 0; }
+
 static void show_masked_wakeup(void) {
   FMX_CSR_CLEAR(mstatus, FMX_MSTATUS_MIE);
   const uint64_t deadline = MTIME + 20000;
   MTIMECMP = deadline;
   FMX_CSR_WRITE(mie, FMX_MIE_TIMER);
-  while ((FMX_CSR_READ(mip) & FMX_MIE_TIMER) == 0) __asm__ volatile("wfi");
+  while (!timer_is_pending()) __asm__ volatile("wfi");
   const bool on_time = FMX_CSR_READ(time) >= deadline;
   MTIMECMP = UINT64_MAX;
   printf("woke on time %d, mip %" PRIx64 "\n", on_time, FMX_CSR_READ(mip));
@@ -98,8 +100,8 @@ int main(void) {
   show_masked_wakeup();
   show_plic();
   show_uart();
-  const uint64_t start = FMX_CSR_READ(mcycle);
-  while (FMX_CSR_READ(mcycle) - start < 10000) continue;
+  const uint64_t start = fmx_cpu_cycles();
+  while (fmx_cpu_cycles() - start < 10000) continue;
   printf("devices done\n");
   return 0;
 }

@@ -21,8 +21,8 @@ int main(void) {
     const uint64_t burst = 1 + n % 3;
     for (uint64_t i = 0; i < burst; ++i) CHECK(fmx_submit(&device, &job, &ids[i]));
     /* The wait starts at every distance from the job's end, before it and after. */
-    const uint64_t until = FMX_CSR_READ(mcycle) + 2 * job_cycles * n / JOBS;
-    while (FMX_CSR_READ(mcycle) < until) continue;
+    const uint64_t until = fmx_cpu_cycles() + 2 * job_cycles * n / JOBS;
+    while (fmx_cpu_cycles() < until) continue;
     const uint64_t start_ns = fmx_board_now_ns();
     for (uint64_t i = 0; i < burst; ++i) CHECK(fmx_wait(&device, ids[i], FMX_SECONDS(1), NULL));
     if (fmx_board_now_ns() - start_ns > FMX_MICROSECONDS(50))
