@@ -222,8 +222,7 @@ class Decoder {
       const auto level = static_cast<std::uint32_t>(std::countr_zero(loops));
       check_level(in, level);
       if (const auto coefficient = in.signed_value("a coefficient"); coefficient != 0) {
-        program_.terms.push_back({level, coefficient});
-        ++affine.term_count;
+        program_.terms.push_back({level, affine.term_count++, coefficient});
       }
     }
     return affine;

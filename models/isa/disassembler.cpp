@@ -21,7 +21,7 @@ std::string storage_name(const Storage& storage) {
 
 std::string affine_text(const Program& program, const Affine& affine) {
   std::string text = affine.constant != 0 ? std::to_string(affine.constant) : "";
-  for (const auto& [level, coefficient] : program.terms_of(affine)) {
+  for (const auto& [level, outer_terms, coefficient] : program.terms_of(affine)) {
     if (coefficient < 0 || !text.empty()) text += coefficient < 0 ? "-" : "+";
     if (std::abs(coefficient) != 1) text += fmt::format("{}*", std::abs(coefficient));
     text += fmt::format("i{}", level);

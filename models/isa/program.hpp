@@ -17,6 +17,7 @@ using Wide = __int128;
 
 struct AffineTerm {
   std::uint32_t level;
+  std::uint32_t outer_terms;  ///< those of the same value, just before this one
   std::int64_t coefficient;
   bool operator==(const AffineTerm&) const = default;
 };

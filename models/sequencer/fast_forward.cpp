@@ -75,8 +75,14 @@ const FastForward::Body& FastForward::body_of(std::uint32_t loop_command, std::u
     const auto ring = std::ranges::find(body.rings, storage, &Ring::storage);
     return ring != body.rings.end() ? *ring : body.rings.emplace_back(Ring{storage});
   };
+  const auto add_term = [&](const Affine& value) {
+    for (auto term = value.first_term; term != value.first_term + value.term_count; ++term) {
+      if (program_.terms[term].level == level) body.terms.push_back(term);
+    }
+  };
   for (auto at = loop_command; at < program_.commands[loop_command].target; ++at) {
     const Command& command = program_.commands[at];
+    add_term(command.value);
     if (command.opcode == FMX_OP_ADVANCE) ring_of(command.target);
     if (!is_operation(command.opcode)) continue;
     const OperationCode& operation = program_.operations[command.target];
@@ -84,6 +90,7 @@ const FastForward::Body& FastForward::body_of(std::uint32_t loop_command, std::u
       body.accounts.push_back(operation.account);
     }
     for (const OperandCode& operand : operation.operands) {
+      add_term(operand.offset);
       if (operand.space == FMX_SPACE_CONSTANT || operand.space == FMX_SPACE_DRAM) continue;
       const auto depth = static_cast<std::int64_t>(program_.storages[operand.storage].depth);
       std::uint32_t turn = 0;
@@ -130,7 +137,7 @@ void FastForward::set_anchor(Search& search) {
     anchor.current_slots.push_back(storages_[ring.storage].current_slot);
   }
   search.has_anchor = true;
-  loops_.innermost().headroom = FMX_MAX_MAGNITUDE;
+  loops_.forget_decisions(search.body->terms);
 }
 
 /// How far round its ring a period moves a buffer, given `iterations` steps of the loop's index.
@@ -150,11 +157,8 @@ std::uint64_t FastForward::safe_repeats(const Search& search, const Counters& pe
   const std::uint64_t index = loops_.innermost_index();
   const std::uint64_t iterations = index - search.anchor.index;
   const std::uint64_t whole_tiles_left = loop.extent / loop.step - index;
-  std::uint64_t repeats = std::min(whole_tiles_left, loop.headroom) / iterations;
-  // An affine check is tightest at an end of its range. Running the last period shows the outer
-  // loops both ends, so their headroom covers all that is skipped here.
-  if (loops_.has_outer_iterations_left() && repeats != 0) --repeats;
-
+  std::uint64_t repeats =
+      std::min(whole_tiles_left, loops_.headroom(search.body->terms)) / iterations;
   repeats =
       std::min(repeats, (limit_cycles_ - scoreboard_.drained_cycle()) / period[FMX_COUNTER_CYCLES]);
   for (std::size_t id = 0; id < period.size() && repeats != 0; ++id) {
@@ -203,7 +207,7 @@ void FastForward::skip(const Search& search, const Counters& period, std::uint64
   scoreboard_.jump(period[FMX_COUNTER_CYCLES] * repeats, slot_shifts_, loops_.depth() - 1,
                    iterations * repeats);
   ledger_.repeat(period, repeats);
-  loops_.innermost_index() += iterations * repeats;
+  loops_.jump(search.body->terms, iterations * repeats);
 }
 
 }  // namespace fusemax

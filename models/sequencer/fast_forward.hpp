@@ -35,6 +35,7 @@ class FastForward {
   struct Body {
     std::vector<Ring> rings;
     std::vector<std::uint32_t> accounts;
+    std::vector<std::uint32_t> terms;  ///< of its index, in offsets, extents and conditions
   };
 
   /// The start of a period that may repeat.

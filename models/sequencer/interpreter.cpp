@@ -147,11 +147,12 @@ void Interpreter::begin_loop(const Command& command) {
 void Interpreter::end_iteration() {
   LoopNest::Loop& loop = loops_.innermost();
   // An iteration takes at least a cycle, so the watchdog ends even a loop that issues nothing.
-  if (ledger_.now() == loop.iteration_cycle) scoreboard_.pass_time(ledger_.now() + 1);
-  ++loops_.innermost_index();
-  if (fast_forward_ && scoreboard_.drained_cycle() <= limit_cycles_ && !ledger_.is_full()) {
-    fast_forward_->try_skip();
+  if (ledger_.now() == loop.iteration_cycle) {
+    if (ledger_.now() == limit_cycles_) throw OutOfTime{};
+    scoreboard_.pass_time(ledger_.now() + 1);
   }
+  ++loops_.innermost_index();
+  if (fast_forward_ && !ledger_.is_full()) fast_forward_->try_skip();
   if (loops_.innermost_index() == loop.iterations) return loops_.close();
   loop.iteration_cycle = ledger_.now();
   next_ = loop.command + 1;
@@ -201,6 +202,7 @@ void Interpreter::operate(const Command& command) {
   if (outcome.fault != FMX_FAULT_NONE) throw Fault{outcome.fault, "", outcome.fault_address};
   if (outcome.events.overflows != 0 && !result_.first_overflow) result_.first_overflow = place();
   scoreboard_.issue(current_, operation, accesses, outcome, loops_.indices());
+  if (scoreboard_.drained_cycle() > limit_cycles_) throw OutOfTime{};
 }
 
 void Interpreter::note_accesses(const Accesses& accesses) {

@@ -15,6 +15,8 @@ class Interpreter {
  public:
   /// Thrown when an engine reports that it will never finish.
   struct Hang {};
+  /// Thrown when the job can't end within its limit of cycles.
+  struct OutOfTime {};
 
   /// Fills in the result's sections and first overflow as it goes.
   Interpreter(const Program& program, const HardwareConfig& hardware, const Job& job,
@@ -24,7 +26,7 @@ class Interpreter {
   /// Decoding must be complete. Throws a Fault.
   void start();
   bool at_end() const { return next_ == program_.commands.size(); }
-  /// Throws a Fault, whose place may be left empty, or a Hang.
+  /// Throws a Fault, whose place may be left empty, a Hang or an OutOfTime.
   void step();
 
   StreamPlace place() const { return place_of(current_, loops_.indices()); }

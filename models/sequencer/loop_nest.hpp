@@ -1,10 +1,14 @@
 // The open loops: their indices, and how far each could jump without changing any decision.
+//
+// Every check and condition compares an affine value with a bound. Each term of such a value keeps
+// the least slack that was seen in the direction in which its loop moves the value.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cstdint>
 #include <span>
+#include <vector>
 
 #include "fusemax/models/isa/program.hpp"
 
@@ -19,9 +23,7 @@ class LoopNest {
     std::uint64_t iterations;
     std::uint64_t first_sequence;   ///< of the first operation issued in it
     std::uint64_t iteration_cycle;  ///< when the current iteration began
-    /// Every check and condition since this was last reset would have had the same answer with
-    /// this loop's index larger by up to so much.
-    std::uint64_t headroom = 0;
+    bool may_jump = false;
   };
 
   explicit LoopNest(const Program& program) : program_(program) {}
@@ -32,14 +34,8 @@ class LoopNest {
   std::uint64_t& innermost_index() { return indices_[depth_ - 1]; }
   std::span<const std::uint64_t> indices() const { return {indices_.data(), depth_}; }
 
-  bool has_outer_iterations_left() const {
-    for (std::size_t level = 0; level + 1 < depth_; ++level) {
-      if (indices_[level] + 1 < loops_[level].iterations) return true;
-    }
-    return false;
-  }
-
   void open(const Loop& loop) {
+    slack_.resize(program_.terms.size());
     indices_[depth_] = 0;
     loops_[depth_++] = loop;
   }
@@ -53,29 +49,60 @@ class LoopNest {
 
   Wide evaluate(const Affine& affine) const {
     Wide value = affine.constant;
-    for (const auto& [level, coefficient] : program_.terms_of(affine)) {
+    for (const auto& [level, outer_terms, coefficient] : program_.terms_of(affine)) {
       value += Wide{coefficient} * static_cast<std::int64_t>(indices_[level]);
     }
     return value;
   }
 
   /// Notes a decision that holds while the value falls, or rises, by at most `slack`.
-  void may_fall(const Affine& affine, Wide slack) { limit_headroom(affine, slack, -1); }
-  void may_rise(const Affine& affine, Wide slack) { limit_headroom(affine, slack, 1); }
+  void may_fall(const Affine& affine, Wide slack) {
+    note_slack(affine.first_term, affine.term_count, false, slack);
+  }
+  void may_rise(const Affine& affine, Wide slack) {
+    note_slack(affine.first_term, affine.term_count, true, slack);
+  }
   void must_stay(const Affine& affine) {
-    for (const auto& term : program_.terms_of(affine)) loops_[term.level].headroom = 0;
+    may_fall(affine, 0);
+    may_rise(affine, 0);
   }
   /// Notes something that has to happen in every iteration.
   void forbid_jumps() {
-    for (std::size_t level = 0; level < depth_; ++level) loops_[level].headroom = 0;
+    for (std::size_t level = 0; level < depth_; ++level) loops_[level].may_jump = false;
+  }
+
+  /// The innermost loop's terms, as positions in Program::terms.
+  using Terms = std::span<const std::uint32_t>;
+
+  void forget_decisions(Terms terms) {
+    innermost().may_jump = true;
+    for (const auto term : terms) slack_[term] = Wide{1} << 126;
+  }
+
+  /// Every decision since then would have been the same with the index larger by up to this.
+  std::uint64_t headroom(Terms terms) const {
+    Wide iterations = loops_[depth_ - 1].may_jump ? FMX_MAX_MAGNITUDE : 0;
+    for (const auto term : terms) {
+      iterations = std::min(iterations, slack_[term] / std::abs(program_.terms[term].coefficient));
+    }
+    return static_cast<std::uint64_t>(iterations);
+  }
+
+  /// Moves the index on. The outer loops learn the slack of the last iteration that is skipped.
+  void jump(Terms terms, std::uint64_t iterations) {
+    innermost_index() += iterations;
+    for (const auto term : terms) {
+      const auto [level, outer_terms, coefficient] = program_.terms[term];
+      note_slack(term - outer_terms, outer_terms, coefficient > 0,
+                 slack_[term] - Wide{std::abs(coefficient)} * iterations);
+    }
   }
 
  private:
-  void limit_headroom(const Affine& affine, Wide slack, int direction) {
-    for (const auto& [level, coefficient] : program_.terms_of(affine)) {
-      const Wide rate = coefficient * direction;
-      std::uint64_t& headroom = loops_[level].headroom;
-      if (rate * headroom > slack) headroom = static_cast<std::uint64_t>(slack / rate);
+  void note_slack(std::uint32_t first_term, std::uint32_t count, bool rising, Wide slack) {
+    for (auto term = first_term; term != first_term + count; ++term) {
+      if ((program_.terms[term].coefficient > 0) != rising) continue;
+      slack_[term] = std::min(slack_[term], slack);
     }
   }
 
@@ -83,6 +110,7 @@ class LoopNest {
   std::array<Loop, FMX_MAX_LOOP_DEPTH> loops_{};
   std::array<std::uint64_t, FMX_MAX_LOOP_DEPTH> indices_{};
   std::size_t depth_ = 0;
+  std::vector<Wide> slack_;  ///< by Program::terms
 };
 
 }  // namespace fusemax

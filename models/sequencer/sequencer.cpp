@@ -44,6 +44,9 @@ class Sequencer::Run {
       state_ = State::draining;
     } catch (const Interpreter::Hang&) {
       state_ = State::hung;
+    } catch (const Interpreter::OutOfTime&) {
+      pass_time(limit_cycles_);
+      run_out_of_time();
     }
     if (state_ == State::hung) {
       pass_time(job_.watchdog_cycles != 0 ? limit_cycles_ : std::min(cycle, limit_cycles_));
@@ -86,10 +89,6 @@ class Sequencer::Run {
   void run(std::uint64_t cycle) {
     for (int i = 0; i < kCommandsPerAdvance && !interpreter_.at_end(); ++i) {
       interpreter_.step();
-      if (interpreter_.scoreboard().drained_cycle() > limit_cycles_) {
-        pass_time(limit_cycles_);
-        return run_out_of_time();
-      }
       if (ledger_.is_full()) throw Fault{FMX_FAULT_TOO_LONG, "a counter has reached 2^63"};
       if (ledger_.now() >= cycle) break;
     }
@@ -98,9 +97,7 @@ class Sequencer::Run {
 
   /// Operations that were issued before a fault have had their effect, so they are counted.
   void drain() {
-    const std::uint64_t drained = interpreter_.scoreboard().drained_cycle();
-    pass_time(std::min(drained, limit_cycles_));
-    if (drained > limit_cycles_) return run_out_of_time();
+    pass_time(interpreter_.scoreboard().drained_cycle());
     finish();
   }
 
