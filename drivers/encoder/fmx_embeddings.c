@@ -42,7 +42,7 @@ static embedding_buffers_t take_embedding(fmx_budget_t* budget, const fmx_norm_s
   embedding_buffers_t b;
   b.rows = fmx_take(budget, "embedding", norm->e->dtype, norm->e->width, tokens, MOST_TABLES);
   b.norm = fmx_take_norm_buffers(budget, norm, fmx_norm_takes_a_tile_slot(budget->stream, norm),
-                                 tokens, 1, 2);
+                                 tokens, 1);
   return b;
 }
 

@@ -1,6 +1,7 @@
 #include "encoder/fmx_linear_plan.h"
 
 #define MOST_BLOCK_TILES 4
+#define STREAM_DEPTH 4
 
 static uint64_t product_slots(const fmx_stream_t* s, const fmx_linear_t* l) {
   const bool lends_one = l->norm != NULL && fmx_norm_takes_a_tile_slot(s, l->norm);
@@ -13,28 +14,26 @@ static void take_linear(fmx_budget_t* budget, const fmx_linear_t* l, fmx_linear_
   const uint64_t rows = p->tile_outputs;
   const uint64_t cols = p->tile_tokens;
   const uint64_t input_tiles = fmx_tiles(p->inputs, p->tile_inputs);
-  const uint64_t streamed = 2 * p->depth - 1;
-  /* A slot more than the block lets the next block begin while this one ends. */
   const uint64_t block_slots =
-      fmx_min(p->block_tiles + p->depth - 1, fmx_tiles(p->tokens, p->tile_tokens));
+      fmx_min(p->block_tiles + p->spare_tiles, fmx_tiles(p->tokens, p->tile_tokens));
   const bool norm_has_slot = l->norm != NULL && fmx_norm_takes_a_tile_slot(s, l->norm);
 
   p->tile = fmx_take_tile_slots(budget, "product", rows, cols, product_slots(s, l));
   p->weights = fmx_take(budget, "weights", dtype, rows, p->tile_inputs,
-                        p->keeps_weights ? fmx_tiles(p->outputs, rows) * input_tiles : streamed);
+                        p->keeps_weights ? fmx_tiles(p->outputs, rows) * input_tiles : p->depth);
   p->in = fmx_take(budget, "in", dtype, p->tile_inputs, cols,
-                   p->keeps_inputs ? block_slots * input_tiles : streamed * p->block_tiles);
-  if (l->e->biases) p->bias = fmx_take(budget, "bias", dtype, rows, 1, 4 * p->depth);
+                   p->keeps_inputs ? block_slots * input_tiles : p->depth * p->block_tiles);
+  if (l->e->biases) p->bias = fmx_take(budget, "bias", dtype, rows, 1, 2 * p->depth);
   if (l->gate != NULL || l->residual != NULL) {
-    p->other = fmx_take(budget, "other", dtype, rows, cols, streamed + p->block_tiles - 1);
+    p->other = fmx_take(budget, "other", dtype, rows, cols, p->depth + p->block_tiles - 1);
   }
   if (l->norm != NULL) {
-    p->norm = fmx_take_norm_buffers(budget, l->norm, norm_has_slot, cols, block_slots, p->depth);
+    p->norm = fmx_take_norm_buffers(budget, l->norm, norm_has_slot, cols, block_slots);
   } else {
-    p->out = fmx_take(budget, "out", dtype, rows, cols, streamed + p->block_tiles - 1);
+    p->out = fmx_take(budget, "out", dtype, rows, cols, p->depth + p->block_tiles - 1);
   }
   if ((s->caps.features & FMX_FEATURE_EXTENDED_PE) == 0) {
-    p->work = fmx_take_temporary(budget, "work", rows, cols, streamed);
+    p->work = fmx_take_temporary(budget, "work", rows, cols, p->depth);
   }
 }
 
@@ -44,27 +43,32 @@ static bool fits(fmx_budget_t* trial, const fmx_linear_t* l, fmx_linear_plan_t* 
   return fmx_budget_fits(trial);
 }
 
-/* From the least DRAM traffic to the most, for the plan's tile. */
+static bool find_block(fmx_budget_t* trial, const fmx_linear_t* l, fmx_linear_plan_t* p,
+                       bool keeps_inputs) {
+  p->keeps_inputs = keeps_inputs;
+  p->block_tiles = fmx_min(fmx_min(fmx_tiles(p->tokens, p->tile_tokens), MOST_BLOCK_TILES),
+                           product_slots(trial->stream, l));
+  for (; p->block_tiles != 0; --p->block_tiles) {
+    p->spare_tiles = 1;
+    if (fits(trial, l, p)) return true;
+    p->spare_tiles = 0;
+    if (fits(trial, l, p)) return true;
+  }
+  return false;
+}
+
+/* For the plan's tile, from the least DRAM traffic to the most. Overlap is given up last. */
 static bool find_reuse(fmx_budget_t* trial, const fmx_linear_t* l, fmx_linear_plan_t* p) {
-  const uint64_t token_tiles = fmx_tiles(p->tokens, p->tile_tokens);
-  p->block_tiles = 1;
-  p->depth = 2;
+  p->block_tiles = p->spare_tiles = 1;
+  p->depth = STREAM_DEPTH;
   p->tile_inputs = p->inputs;
-  p->keeps_inputs = true;
-  p->keeps_weights = true;
-  if (token_tiles > 1 && fits(trial, l, p)) return true;
+  p->keeps_inputs = p->keeps_weights = true;
+  if (p->tokens > p->tile_tokens && fits(trial, l, p)) return true;
 
   p->keeps_weights = false;
-  p->tile_inputs = fmx_min(p->inputs, 4 * p->tile_outputs);
-  const uint64_t most_tiles =
-      fmx_min(fmx_min(token_tiles, MOST_BLOCK_TILES), product_slots(trial->stream, l));
-  for (int pass = 0; pass < 2; ++pass) {
-    p->keeps_inputs = pass == 0;
-    for (p->block_tiles = most_tiles; p->block_tiles != 0; --p->block_tiles) {
-      for (p->depth = 2; p->depth != 0; --p->depth) {
-        if (fits(trial, l, p)) return true;
-      }
-    }
+  p->tile_inputs = fmx_min(p->inputs, 2 * p->tile_outputs);
+  for (; p->depth != 0; --p->depth) {
+    if (find_block(trial, l, p, true) || find_block(trial, l, p, false)) return true;
   }
   return false;
 }

@@ -8,15 +8,14 @@ bool fmx_norm_takes_a_tile_slot(const fmx_stream_t* s, const fmx_norm_step_t* st
 }
 
 fmx_norm_buffers_t fmx_take_norm_buffers(fmx_budget_t* budget, const fmx_norm_step_t* step,
-                                         bool with_tile_slot, uint64_t tokens, uint64_t in_depth,
-                                         uint64_t depth) {
+                                         bool with_tile_slot, uint64_t tokens, uint64_t in_depth) {
   const fmx_encoder_t* e = step->e;
   fmx_norm_buffers_t b = {0};
   b.in = fmx_take(budget, "norm_in", FMX_DTYPE_FP32, e->width, tokens, in_depth);
   b.parameters = fmx_take(budget, "norm_parameters", e->dtype, e->width, 1, 2);
   b.row = fmx_take_temporary(budget, "norm_row", 1, tokens, 2 * in_depth);
-  b.out = fmx_take(budget, "norm_out", e->dtype, e->width, tokens, depth);
-  if (step->keep != NULL) b.keep = fmx_take(budget, "keep", FMX_DTYPE_U8, 1, tokens, depth);
+  b.out = fmx_take(budget, "norm_out", e->dtype, e->width, tokens, step->raw_out != NULL ? 2 : 1);
+  if (step->keep != NULL) b.keep = fmx_take(budget, "keep", FMX_DTYPE_U8, 1, tokens, 1);
   if (with_tile_slot) {
     const uint64_t rows = fmx_min(e->width, budget->stream->caps.array2d_rows);
     b.tile = fmx_take_tile_slots(budget, "norm_tile", rows, tokens, 1);

@@ -23,8 +23,7 @@ bool fmx_norm_takes_a_tile_slot(const fmx_stream_t* s, const fmx_norm_step_t* st
 
 /* `in` has `in_depth` slots of fp32, each the width × `tokens`. */
 fmx_norm_buffers_t fmx_take_norm_buffers(fmx_budget_t* budget, const fmx_norm_step_t* step,
-                                         bool with_tile_slot, uint64_t tokens, uint64_t in_depth,
-                                         uint64_t depth);
+                                         bool with_tile_slot, uint64_t tokens, uint64_t in_depth);
 void fmx_load_norm_parameters(fmx_stream_t* s, const fmx_norm_step_t* step,
                               const fmx_norm_buffers_t* buffers);
 /* Normalizes the slot `in`, which it overwrites, and stores the tokens from `token` on. */
