@@ -10,13 +10,14 @@
 #include "fusemax/platform/results/engines.hpp"
 #include "fusemax/platform/results/result_json.hpp"
 #include "fusemax/platform/results/summary.hpp"
-#include "fusemax/platform/trace/trace_writer.hpp"
+#include "fusemax/platform/trace/slice_text.hpp"
 
 namespace fusemax {
 namespace {
 
 /// Keeps the page to a few megabytes.
 constexpr std::size_t kMostTrackItems = 50'000;
+constexpr std::uint64_t kFillReachCycles = 1 << 16;
 
 void write_peak_rates(JsonWriter& json, const HardwareConfig& hardware) {
   json.key("hardware").begin_object().member("frequency_hz", hardware.clock.frequency_hz);
@@ -28,23 +29,15 @@ void write_peak_rates(JsonWriter& json, const HardwareConfig& hardware) {
 
 }  // namespace
 
-RunReport::RunReport() {
-  for (Track& track : engines_) track.items.begin_array();
-  for (Track& track : spans_) track.items.begin_array();
-  skips_.items.begin_array();
-  host_.items.begin_array();
-}
-
 void RunReport::add(Track& track, TimeWindow time, std::string_view name, std::string_view detail) {
   if (track.size == kMostTrackItems) {
     cut_cycle_ = std::min(cut_cycle_, time.from_cycle);
     return;
   }
-  ++track.size;
-  auto known = name_indices_.find(name);
-  if (known == name_indices_.end()) known = name_indices_.emplace(name, name_indices_.size()).first;
-  track.items.begin_array().value(time.from_cycle).value(time.to_cycle - time.from_cycle);
-  track.items.value(known->second).value(detail).end_array();
+  append_number(track.items.append(track.size++ == 0 ? "[" : ",["), time.from_cycle);
+  append_number(track.items += ',', time.to_cycle - time.from_cycle);
+  append_number(track.items += ',', names_.index_of(name));
+  track.items.append(",").append(json_string(detail)) += ']';
 }
 
 void RunReport::begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle) {
@@ -59,8 +52,9 @@ void RunReport::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fa
 
 void RunReport::on_slice(const Slice& slice) {
   if (slice.start_cycle >= cut_cycle_) return;
-  add(engines_[slice.engine], {slice.start_cycle, slice.end_cycle}, slice_name(slice),
-      format_tile(slice.loop_indices));
+  tile_.clear();
+  append_tile(tile_, slice);
+  add(engines_[slice.engine], {slice.start_cycle, slice.end_cycle}, slice_name(slice), tile_);
 }
 
 void RunReport::on_skip(const Skip& skip, TimeWindow shown) {
@@ -86,8 +80,9 @@ void RunReport::write_samples(JsonWriter& json, const HardwareConfig& hardware) 
     const Sample& start = samples[index - 1];
     const Sample& end = samples[index];
     // Work counts only when an operation retires, so how full its tiles are is taken more widely.
-    const Sample& wide_start = samples[index - std::min<std::size_t>(index, 5)];
-    const Sample& wide_end = samples[std::min(index + 4, samples.size() - 1)];
+    const std::size_t reach = kFillReachCycles / (samples[1].cycle - samples[0].cycle);
+    const Sample& wide_start = samples[index - std::min(index, reach + 1)];
+    const Sample& wide_end = samples[std::min(index + reach, samples.size() - 1)];
     json.begin_object().member("start", start.cycle).member("cycles", end.cycle - start.cycle);
     for (const EngineNames& engine : kEngines) {
       const fmx_counter_id_t busy_id = busy_counter(engine.id);
@@ -105,14 +100,12 @@ void RunReport::write_samples(JsonWriter& json, const HardwareConfig& hardware) 
 
 void RunReport::write_timeline(JsonWriter& json) const {
   const auto write_track = [&json](std::string_view key, const Track& track) {
-    json.key(key).raw(track.items.text() + ']');
+    json.key(key).raw('[' + track.items + ']');
   };
   json.key("timeline").begin_object();
   if (cut_cycle_ != kNeverCycle) json.member("cut_cycle", cut_cycle_);
-  std::vector<std::string_view> names(name_indices_.size());
-  for (const auto& [name, index] : name_indices_) names[index] = name;
   json.key("names").begin_array();
-  for (const std::string_view name : names) json.value(name);
+  for (const std::string& name : names_.names()) json.value(name);
   json.end_array();
   write_track("jobs", spans_[static_cast<int>(SpanKind::job)]);
   write_track("layers", spans_[static_cast<int>(SpanKind::layer)]);

@@ -4,19 +4,17 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <map>
 #include <string>
 
 #include "fusemax/platform/results/json_writer.hpp"
 #include "fusemax/platform/results/run_result.hpp"
+#include "fusemax/platform/trace/name_table.hpp"
 #include "fusemax/platform/trace/sampler.hpp"
 
 namespace fusemax {
 
 class RunReport : public Sampler {
  public:
-  RunReport();
-
   void begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle) override;
   void end_span(SpanKind kind, std::uint64_t cycle, std::string_view fault) override;
   void on_slice(const Slice& slice) override;
@@ -26,9 +24,9 @@ class RunReport : public Sampler {
   std::string format_page(const RunResult& result) const;
 
  private:
-  /// An open JSON array of [start cycle, cycles, name's index, detail], in time order.
+  /// The elements of a JSON array: [start cycle, cycles, name's index, detail], in time order.
   struct Track {
-    JsonWriter items;
+    std::string items;
     std::size_t size = 0;
   };
   struct OpenSpan {
@@ -47,7 +45,8 @@ class RunReport : public Sampler {
   std::array<OpenSpan, 2> open_spans_;
   Track skips_;
   Track host_;
-  std::map<std::string, std::size_t, std::less<>> name_indices_;
+  NameTable names_;
+  std::string tile_;
   /// Where the first track ran out of room.
   std::uint64_t cut_cycle_ = kNeverCycle;
 };

@@ -46,20 +46,19 @@ std::string part_filled_clause(const RunResult& result, fmx_engine_t engine) {
                      kEngines[engine].title);
 }
 
-std::string engine_sentence(const RunResult& result, fmx_engine_t engine) {
+std::string engine_reason(const RunResult& result, fmx_engine_t engine) {
   const std::string busy =
       fmt::format("is busy in {} of the cycles{}", format_share(busy_share(result, engine)),
                   main_labels_clause(result, engine));
   if (engine == FMX_ENGINE_DMA) {
-    return fmt::format("The run is bound by DRAM bandwidth: the channel {}.", busy);
+    return fmt::format("bound by DRAM bandwidth: the channel {}.", busy);
   }
   const fmx_engine_t other = engine == FMX_ENGINE_ARRAY2D ? FMX_ENGINE_ARRAY1D : FMX_ENGINE_ARRAY2D;
   if (busy_share(result, other) < kBindingShare) {
-    return fmt::format("The run is bound by the {}, which {}.", kEngines[engine].title, busy);
+    return fmt::format("bound by the {}, which {}.", kEngines[engine].title, busy);
   }
-  return fmt::format("The run is bound by compute: the {} {}, and the {} in {}.",
-                     kEngines[engine].title, busy, kEngines[other].title,
-                     format_share(busy_share(result, other)));
+  return fmt::format("bound by compute: the {} {}, and the {} in {}.", kEngines[engine].title, busy,
+                     kEngines[other].title, format_share(busy_share(result, other)));
 }
 
 std::string main_stall_clause(const RunResult& result, fmx_engine_t engine) {
@@ -71,9 +70,9 @@ std::string main_stall_clause(const RunResult& result, fmx_engine_t engine) {
                      format_share(result.share(idle_cycles(cause))));
 }
 
-std::string stall_sentence(const RunResult& result, fmx_engine_t engine) {
+std::string stall_reason(const RunResult& result, fmx_engine_t engine) {
   std::string sentence = fmt::format(
-      "The run is bound by stalls: its busiest engine, the {}, works in only {} of the cycles and "
+      "bound by stalls: its busiest engine, the {}, works in only {} of the cycles and "
       "{}.",
       kEngines[engine].title, format_share(busy_share(result, engine)),
       main_stall_clause(result, engine));
@@ -83,17 +82,31 @@ std::string stall_sentence(const RunResult& result, fmx_engine_t engine) {
   return sentence;
 }
 
-}  // namespace
-
-Bound find_bound(const RunResult& result) {
+/// Its sentence lacks a subject.
+Bound bound_of_jobs(const RunResult& result) {
   const EngineNames& busiest = *std::ranges::max_element(
       kEngines, {}, [&](const EngineNames& engine) { return busy_share(result, engine.id); });
   const double share = busy_share(result, busiest.id);
-  if (share == 0) return {"none", "The accelerator ran no operation."};
+  if (share == 0) return {"none", ""};
   const std::string filled = part_filled_clause(result, busiest.id);
-  if (share < kBindingShare) return {"stalls", stall_sentence(result, busiest.id) + filled};
+  if (share < kBindingShare) return {"stalls", stall_reason(result, busiest.id) + filled};
   return {busiest.id == FMX_ENGINE_DMA ? "dram" : busiest.key,
-          engine_sentence(result, busiest.id) + filled};
+          engine_reason(result, busiest.id) + filled};
+}
+
+}  // namespace
+
+Bound find_bound(const RunResult& result) {
+  const Bound jobs = bound_of_jobs(result);
+  if (jobs.by == "none") return {jobs.by, "The accelerator ran no operation."};
+  if (result.cycles_between_jobs <= result.cycles())
+    return {jobs.by, "The run is " + jobs.sentence};
+  const auto waiting = static_cast<double>(result.cycles_between_jobs);
+  return {"host",
+          fmt::format("The run is bound by the host: from the first job to the last, the "
+                      "accelerator has none in {} of the cycles. The jobs are {}",
+                      format_share(waiting / (waiting + static_cast<double>(result.cycles()))),
+                      jobs.sentence)};
 }
 
 }  // namespace fusemax

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "fusemax/platform/support/text.hpp"
@@ -10,6 +11,13 @@ namespace fusemax {
 
 std::string json_string(std::string_view text) {
   std::string quoted = "\"";
+  const auto is_plain = [](unsigned char byte) {
+    return byte >= 0x20 && byte < 0x80 && byte != '<' && byte != '"' && byte != '\\';
+  };
+  if (std::ranges::all_of(text, is_plain)) {
+    quoted.append(text) += '"';
+    return quoted;
+  }
   for (const char byte : to_valid_utf8(text)) {
     if (static_cast<unsigned char>(byte) < 0x20 || byte == '<') {
       quoted += fmt::format("\\u{:04x}", static_cast<int>(byte));
@@ -18,7 +26,8 @@ std::string json_string(std::string_view text) {
     if (byte == '"' || byte == '\\') quoted += '\\';
     quoted += byte;
   }
-  return quoted += '"';
+  quoted += '"';
+  return quoted;
 }
 
 JsonWriter& JsonWriter::key(std::string_view name) {

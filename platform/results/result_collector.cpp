@@ -1,5 +1,6 @@
 #include "fusemax/platform/results/result_collector.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "fusemax/platform/support/text.hpp"
@@ -19,7 +20,12 @@ Row& row_named(const std::string& name, std::vector<Row>& rows,
 
 ResultCollector::ResultCollector(Design design) { result_.design = std::move(design); }
 
-void ResultCollector::on_job_end(std::uint64_t /*cycle*/, const JobResult& job) {
+void ResultCollector::on_job_start(std::uint64_t cycle) {
+  result_.cycles_between_jobs += cycle - std::min(cycle, last_end_cycle_.value_or(cycle));
+}
+
+void ResultCollector::on_job_end(std::uint64_t cycle, const JobResult& job) {
+  last_end_cycle_ = cycle;
   const std::uint64_t interrupts = result_.counters[FMX_COUNTER_INTERRUPTS];
   result_.counters += job.counters;
   result_.counters[FMX_COUNTER_INTERRUPTS] = interrupts;

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <unordered_map>
 
@@ -16,6 +17,7 @@ class ResultCollector : public DeviceObserver {
  public:
   explicit ResultCollector(Design design);
 
+  void on_job_start(std::uint64_t cycle) override;
   void on_job_end(std::uint64_t cycle, const JobResult& job) override;
   void on_interrupt_line(std::uint64_t cycle, bool high) override;
 
@@ -26,6 +28,7 @@ class ResultCollector : public DeviceObserver {
   LayerResult& layer(const std::string& name);
 
   RunResult result_;
+  std::optional<std::uint64_t> last_end_cycle_;
   std::unordered_map<std::string, std::size_t> label_indices_;
   std::unordered_map<std::string, std::size_t> layer_indices_;
 };

@@ -72,6 +72,7 @@ struct RunResult {
   Counters counters;  ///< summed over jobs
   std::vector<LabelResult> labels;
   std::vector<LayerResult> layers;
+  std::uint64_t cycles_between_jobs = 0;
   double wall_seconds = 0;
 
   std::uint64_t cycles() const { return counters[FMX_COUNTER_CYCLES]; }

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "fusemax/models/isa/names.hpp"
 #include "fusemax/platform/results/engines.hpp"
 #include "fusemax/platform/results/json_writer.hpp"
 #include "fusemax/platform/results/summary.hpp"
+#include "fusemax/platform/trace/slice_text.hpp"
 
 namespace fusemax {
 namespace {
@@ -28,8 +28,26 @@ enum PerfettoTrack : std::uint8_t {
 int process_of(int track) { return track < kDoorbellTrack ? 1 : 2; }
 int engine_track(fmx_engine_t engine) { return kFirstEngineTrack + static_cast<int>(engine); }
 
+void append_microseconds(std::string& text, std::uint64_t nanoseconds) {
+  append_number(text, nanoseconds / 1000);
+  text += '.';
+  for (const int place : {100, 10, 1}) text += static_cast<char>('0' + nanoseconds / place % 10);
+}
+
 std::string microseconds(std::uint64_t nanoseconds) {
-  return fmt::format("{}.{:03}", nanoseconds / 1000, nanoseconds % 1000);
+  std::string text;
+  append_microseconds(text, nanoseconds);
+  return text;
+}
+
+/// Up to the name, whose closing quote is left out.
+std::string complete_event_start(int track, std::string_view category, std::string_view name) {
+  std::string text = fmt::format(
+      ",\n"
+      R"({{"ph":"X","pid":{},"tid":{},"cat":"{}","name":{})",
+      process_of(track), track, category, json_string(name));
+  text.pop_back();
+  return text;
 }
 
 std::string track_metadata(int track, std::string_view name) {
@@ -56,17 +74,23 @@ PerfettoWriter::PerfettoWriter(LimitedFile& file, const HardwareConfig& hardware
   file_.append(header);
 }
 
+void PerfettoWriter::end_complete_event(std::string& event, TimeWindow time,
+                                        std::string_view args) const {
+  const std::uint64_t start_ns = ticks(time.from_cycle, kNanosecondsPerSecond);
+  append_microseconds(event.append(R"(","ts":)"), start_ns);
+  append_microseconds(event.append(R"(,"dur":)"),
+                      ticks(time.to_cycle, kNanosecondsPerSecond) - start_ns);
+  append_number(event.append(R"(,"args":{"start_cycle":)"), time.from_cycle);
+  append_number(event.append(R"(,"cycles":)"), time.to_cycle - time.from_cycle);
+  event.append(args).append("}}");
+}
+
 std::string PerfettoWriter::complete_event(int track, std::string_view category,
                                            std::string_view name, TimeWindow time,
                                            std::string_view args) const {
-  const std::uint64_t start_ns = ticks(time.from_cycle, kNanosecondsPerSecond);
-  const std::uint64_t end_ns = ticks(time.to_cycle, kNanosecondsPerSecond);
-  return fmt::format(
-      ",\n"
-      R"({{"ph":"X","pid":{},"tid":{},"cat":"{}","name":{},"ts":{},"dur":{},)"
-      R"("args":{{"start_cycle":{},"cycles":{}{}}}}})",
-      process_of(track), track, category, json_string(name), microseconds(start_ns),
-      microseconds(end_ns - start_ns), time.from_cycle, time.to_cycle - time.from_cycle, args);
+  std::string event = complete_event_start(track, category, name);
+  end_complete_event(event, time, args);
+  return event;
 }
 
 std::string PerfettoWriter::instant_event(int track, std::string_view name, std::uint64_t cycle,
@@ -85,6 +109,7 @@ void PerfettoWriter::append(const std::string& event, std::uint64_t end_cycle) {
 }
 
 void PerfettoWriter::begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle) {
+  if (kind == SpanKind::job) commands_.clear();
   if (!file_.is_full()) spans_[static_cast<int>(kind)] = {std::string(name), cycle};
 }
 
@@ -106,13 +131,22 @@ void PerfettoWriter::end_span(SpanKind kind, std::uint64_t cycle, std::string_vi
 
 void PerfettoWriter::on_slice(const Slice& slice) {
   if (file_.is_full()) return;
-  std::string name(slice_name(slice));
-  if (!slice.loop_indices.empty()) name += " [" + format_tile(slice.loop_indices) + ']';
-  append(complete_event(
-             engine_track(slice.engine), "operation", name, {slice.start_cycle, slice.end_cycle},
-             fmt::format(R"(,"label":{},"operation":"{}","offset":"{:#x}")",
-                         json_string(slice.label), mnemonic(slice.opcode), slice.offset_bytes)),
-         slice.end_cycle);
+  const auto [known, is_new] = commands_.try_emplace(slice.offset_bytes);
+  CommandText& command = known->second;
+  if (is_new) {
+    command.start =
+        complete_event_start(engine_track(slice.engine), "operation", slice_name(slice));
+    command.args =
+        fmt::format(R"(,"label":{},"operation":"{}","offset":"{:#x}")", json_string(slice.label),
+                    mnemonic(slice.opcode), slice.offset_bytes);
+  }
+  event_ = command.start;
+  if (!slice.loop_indices.empty()) {
+    append_tile(event_.append(" ["), slice);
+    event_ += ']';
+  }
+  end_complete_event(event_, {slice.start_cycle, slice.end_cycle}, command.args);
+  append(event_, slice.end_cycle);
 }
 
 void PerfettoWriter::on_skip(const Skip& skip, TimeWindow shown) {

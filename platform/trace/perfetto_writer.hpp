@@ -4,6 +4,7 @@
 #include <array>
 #include <optional>
 #include <string>
+#include <unordered_map>
 
 #include "fusemax/platform/trace/trace_writer.hpp"
 
@@ -29,17 +30,25 @@ class PerfettoWriter : public TraceWriter {
     std::uint64_t cycle;
     Counters totals;
   };
+  struct CommandText {
+    std::string start;
+    std::string args;
+  };
   static constexpr std::size_t kCounterTracks = 5;
 
   void on_reading(std::uint64_t cycle, const Counters& totals) override;
   void write_counters(std::uint64_t cycle, const std::array<double, kCounterTracks>& values);
   void append(const std::string& event, std::uint64_t end_cycle);
+  void end_complete_event(std::string& event, TimeWindow time, std::string_view args) const;
   std::string complete_event(int track, std::string_view category, std::string_view name,
                              TimeWindow time, std::string_view args) const;
   std::string instant_event(int track, std::string_view name, std::uint64_t cycle,
                             std::string_view args) const;
 
   std::array<std::optional<OpenSpan>, 2> spans_;  ///< by SpanKind
+  /// What all slices of a command share, by its offset in the running job's stream.
+  std::unordered_map<std::uint64_t, CommandText> commands_;
+  std::string event_;
   std::optional<Reading> reading_;
   std::optional<std::array<double, kCounterTracks>> counter_values_;
   std::uint64_t last_cycle_ = 0;  ///< of what is in the file

@@ -2,23 +2,9 @@
 
 #include <algorithm>
 
-#include "fusemax/models/isa/names.hpp"
 #include "fusemax/platform/support/quantity.hpp"
 
 namespace fusemax {
-
-std::string_view slice_name(const Slice& slice) {
-  return slice.label.empty() ? mnemonic(slice.opcode) : slice.label;
-}
-
-std::string format_tile(std::span<const std::uint64_t> loop_indices) {
-  std::string text;
-  for (const std::uint64_t index : loop_indices) {
-    if (!text.empty()) text += ',';
-    text += std::to_string(index);
-  }
-  return text;
-}
 
 void TraceWriter::on_checkpoint(std::uint64_t cycle, const Counters& totals) {
   checkpoint_cycle_ = cycle;

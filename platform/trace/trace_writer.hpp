@@ -10,11 +10,6 @@
 
 namespace fusemax {
 
-/// Its label, or else its operation, such as "matmul".
-std::string_view slice_name(const Slice& slice);
-/// Such as "0,3,12".
-std::string format_tile(std::span<const std::uint64_t> loop_indices);
-
 class TraceWriter : public TimelineSink {
  public:
   TraceWriter(LimitedFile& file, const HardwareConfig& hardware)

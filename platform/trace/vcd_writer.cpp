@@ -3,9 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <utility>
+#include <bit>
 
 #include "fusemax/platform/results/engines.hpp"
+#include "fusemax/platform/trace/slice_text.hpp"
 
 namespace fusemax {
 namespace {
@@ -27,20 +28,22 @@ constexpr std::array kVcdCounters{
     FMX_COUNTER_BUFFER_PEAK_BYTES,
 };
 
-std::string vcd_number(std::uint64_t value) { return fmt::format("b{:b} ", value); }
+constexpr std::uint64_t kUnknownLevel = 2;
+constexpr std::uint64_t kNoText = 0;
+
+char vcd_code(std::size_t signal) { return static_cast<char>('A' + signal); }
 
 /// GTKWave's string values end at a space, and take C's octal escapes.
-std::string vcd_text(std::string_view text) {
-  std::string value = "s";
-  for (const char byte : text.empty() ? "-" : text) {
+void append_vcd_text(std::string& lines, std::string_view text) {
+  for (const char byte : text) {
     const auto code = static_cast<unsigned char>(byte);
     if (code > ' ' && code < 0x7f && byte != '\\' && byte != '$') {
-      value += byte;
+      lines += byte;
     } else {
-      value += fmt::format("\\{:03o}", code);
+      lines += '\\';
+      for (const int shift : {6, 3, 0}) lines += static_cast<char>('0' + (code >> shift & 7));
     }
   }
-  return value += ' ';
 }
 
 }  // namespace
@@ -49,101 +52,121 @@ VcdWriter::VcdWriter(LimitedFile& file, const HardwareConfig& hardware, std::uin
     : TraceWriter(file, hardware), first_cycle_(first_cycle), next_cycle_(first_cycle) {
   std::string header =
       "$version fusemax-vp $end\n$timescale 1ps $end\n$scope module fusemax $end\n";
-  job_ = declare(header, "wire", 1, "job_active");
-  layer_ = declare(header, "string", 1, "layer");
-  fault_ = declare(header, "wire", 1, "fault");
-  fast_forward_ = declare(header, "wire", 1, "fast_forward");
-  repeats_ = declare(header, "integer", 64, "fast_forward_repeats");
-  doorbell_ = declare(header, "wire", 1, "doorbell");
-  interrupt_ = declare(header, "wire", 1, "interrupt");
-  marker_ = declare(header, "integer", 64, "marker");
+  texts_.index_of("-");
+  job_ = declare(header, Type::wire, "job_active");
+  layer_ = declare(header, Type::string, "layer");
+  fault_ = declare(header, Type::wire, "fault");
+  fast_forward_ = declare(header, Type::wire, "fast_forward");
+  repeats_ = declare(header, Type::integer, "fast_forward_repeats");
+  doorbell_ = declare(header, Type::wire, "doorbell");
+  interrupt_ = declare(header, Type::wire, "interrupt");
+  marker_ = declare(header, Type::integer, "marker");
   for (const EngineNames& engine : kEngines) {
-    busy_[engine.id] = declare(header, "wire", 1, fmt::format("{}_busy", engine.key));
-    label_[engine.id] = declare(header, "string", 1, fmt::format("{}_label", engine.key));
+    busy_[engine.id] = declare(header, Type::wire, fmt::format("{}_busy", engine.key));
+    label_[engine.id] = declare(header, Type::string, fmt::format("{}_label", engine.key));
   }
   header += "$scope module counters $end\n";
   for (const fmx_counter_id_t counter : kVcdCounters) {
     std::string name(kCounters[counter].name);
     std::ranges::replace(name, '.', '_');
-    counters_.emplace_back(counter, declare(header, "integer", 64, name));
+    counters_.emplace_back(counter, declare(header, Type::integer, name));
   }
   file_.append(header + "$upscope $end\n$upscope $end\n$enddefinitions $end\n");
 }
 
-std::size_t VcdWriter::declare(std::string& header, std::string_view type, int bits,
-                               std::string_view name) {
+std::size_t VcdWriter::declare(std::string& header, Type type, std::string_view name) {
+  constexpr std::array type_names{"wire 1", "integer 64", "string 1"};
   const std::size_t signal = signals_.size();
-  signals_.push_back({std::string(1, static_cast<char>('A' + signal)), ""});
-  header += fmt::format("$var {} {} {} {} $end\n", type, bits, signals_.back().code, name);
-  if (type == "string") {
-    change(first_cycle_, signal, vcd_text(""));
-  } else {
-    change(first_cycle_, signal, bits == 1 ? "0" : vcd_number(0));
-  }
+  signals_.push_back({type});
+  header += fmt::format("$var {} {} {} $end\n", type_names[static_cast<int>(type)],
+                        vcd_code(signal), name);
+  change(first_cycle_, signal, 0);
   return signal;
 }
 
-void VcdWriter::change(std::uint64_t cycle, std::size_t signal, std::string value) {
+void VcdWriter::change(std::uint64_t cycle, std::size_t signal, std::uint64_t value) {
   if (file_.is_full()) return;
-  pending_.emplace(std::max(cycle, next_cycle_), Change{signal, std::move(value)});
-  if (pending_.size() > kMostPendingChanges) write_earliest_cycle();
-}
-
-void VcdWriter::write_earliest_cycle() {
-  const std::uint64_t cycle = pending_.begin()->first;
-  const auto end = pending_.upper_bound(cycle);
-  std::string lines;
-  // Backwards, because the last change of a signal in a cycle is the one that counts.
-  std::uint64_t seen_signals = 0;
-  for (auto entry = std::make_reverse_iterator(end); entry != pending_.rend(); ++entry) {
-    const auto& [index, value] = entry->second;
-    const std::uint64_t bit = std::uint64_t{1} << index;
-    Signal& signal = signals_[index];
-    if ((seen_signals & bit) == 0 && signal.written_value != value) {
-      signal.written_value = value;
-      lines.append(value).append(signal.code) += '\n';
-    }
-    seen_signals |= bit;
-  }
-  pending_.erase(pending_.begin(), end);
-  if (next_cycle_ == first_cycle_) lines = "$dumpvars\n" + lines + "$end\n";
-  next_cycle_ = cycle + 1;
-  if (!lines.empty()) {
-    file_.append(fmt::format("#{}\n{}", ticks(cycle, kPicosecondsPerSecond), lines));
-  }
+  pending_.push_back({std::max(cycle, next_cycle_), signal, value});
+  if (pending_.size() <= kMostPendingChanges) return;
+  std::ranges::stable_sort(pending_, {}, &Change::cycle);
+  on_complete_until(pending_[pending_.size() / 2].cycle + 1);
 }
 
 void VcdWriter::on_complete_until(std::uint64_t cycle) {
-  while (!pending_.empty() && pending_.begin()->first < cycle) write_earliest_cycle();
+  // Stable, because the last change of a signal in a cycle is the one that counts.
+  std::ranges::stable_sort(pending_, {}, &Change::cycle);
+  auto next = pending_.begin();
+  while (next != pending_.end() && next->cycle < cycle) {
+    const std::uint64_t now = next->cycle;
+    std::uint64_t touched_signals = 0;
+    for (; next != pending_.end() && next->cycle == now; ++next) {
+      signals_[next->signal].value = next->value;
+      touched_signals |= std::uint64_t{1} << next->signal;
+    }
+    write_cycle(now, touched_signals);
+  }
+  pending_.erase(pending_.begin(), next);
+}
+
+void VcdWriter::write_cycle(std::uint64_t cycle, std::uint64_t touched_signals) {
+  const bool is_first = next_cycle_ == first_cycle_;
+  next_cycle_ = cycle + 1;
+  append_number(lines_.assign("#"), ticks(cycle, kPicosecondsPerSecond));
+  lines_ += is_first ? "\n$dumpvars\n" : "\n";
+  const std::size_t size_without_changes = lines_.size();
+  for (; touched_signals != 0; touched_signals &= touched_signals - 1) {
+    const int index = std::countr_zero(touched_signals);
+    Signal& signal = signals_[index];
+    if (signal.written_value == signal.value) continue;
+    signal.written_value = signal.value;
+    append_value(signal);
+    lines_ += vcd_code(index);
+    lines_ += '\n';
+  }
+  if (is_first) lines_ += "$end\n";
+  if (lines_.size() > size_without_changes) file_.append(lines_);
+}
+
+void VcdWriter::append_value(const Signal& signal) {
+  if (signal.type == Type::wire) {
+    lines_ += "01x"[signal.value];
+    return;
+  }
+  if (signal.type == Type::string) {
+    append_vcd_text(lines_ += 's', texts_.names()[signal.value]);
+  } else {
+    lines_ += fmt::format("b{:b}", signal.value);
+  }
+  lines_ += ' ';
 }
 
 void VcdWriter::begin_span(SpanKind kind, std::string_view name, std::uint64_t cycle) {
-  if (kind == SpanKind::layer) return change(cycle, layer_, vcd_text(name));
-  change(cycle, job_, "1");
+  if (kind == SpanKind::layer) return change(cycle, layer_, texts_.index_of(name));
+  change(cycle, job_, 1);
 }
 
 void VcdWriter::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fault) {
-  if (kind == SpanKind::layer) return change(cycle, layer_, vcd_text(""));
-  change(cycle, job_, "0");
-  change(cycle, fault_, fault.empty() ? "0" : "1");
+  if (kind == SpanKind::layer) return change(cycle, layer_, kNoText);
+  change(cycle, job_, 0);
+  change(cycle, fault_, fault.empty() ? 0 : 1);
 }
 
 void VcdWriter::on_slice(const Slice& slice) {
   if (file_.is_full()) return;
-  change(slice.start_cycle, busy_[slice.engine], "1");
-  change(slice.start_cycle, label_[slice.engine], vcd_text(slice_name(slice)));
-  change(slice.end_cycle, busy_[slice.engine], "0");
-  change(slice.end_cycle, label_[slice.engine], vcd_text(""));
+  change(slice.start_cycle, busy_[slice.engine], 1);
+  change(slice.start_cycle, label_[slice.engine], texts_.index_of(slice_name(slice)));
+  change(slice.end_cycle, busy_[slice.engine], 0);
+  change(slice.end_cycle, label_[slice.engine], kNoText);
 }
 
 void VcdWriter::on_skip(const Skip& skip, TimeWindow shown) {
-  change(shown.from_cycle, fast_forward_, "1");
-  change(shown.from_cycle, repeats_, vcd_number(skip.repeats));
-  change(shown.to_cycle, fast_forward_, "0");
-  change(shown.to_cycle, repeats_, vcd_number(0));
+  change(shown.from_cycle, fast_forward_, 1);
+  change(shown.from_cycle, repeats_, skip.repeats);
+  change(shown.to_cycle, fast_forward_, 0);
+  change(shown.to_cycle, repeats_, 0);
   for (const std::size_t busy : busy_) {
-    change(shown.from_cycle, busy, "x");
-    change(shown.to_cycle, busy, "0");
+    change(shown.from_cycle, busy, kUnknownLevel);
+    change(shown.to_cycle, busy, 0);
   }
 }
 
@@ -152,25 +175,24 @@ void VcdWriter::on_host_event(const HostEvent& event) {
   const std::uint64_t cycle = std::max(event.cycle, next_cycle_);
   switch (event.kind) {
     case HostEvent::Kind::doorbell:
-      change(cycle, doorbell_, "1");
-      return change(cycle + 1, doorbell_, "0");
+      change(cycle, doorbell_, 1);
+      return change(cycle + 1, doorbell_, 0);
     case HostEvent::Kind::interrupt_raised:
       raised_cycle_ = cycle;
-      return change(cycle, interrupt_, "1");
+      return change(cycle, interrupt_, 1);
     case HostEvent::Kind::interrupt_cleared:
-      return change(std::max(cycle, raised_cycle_ + 1), interrupt_, "0");
+      return change(std::max(cycle, raised_cycle_ + 1), interrupt_, 0);
     case HostEvent::Kind::marker:
-      return change(cycle, marker_, vcd_number(event.value));
+      return change(cycle, marker_, event.value);
   }
 }
 
 void VcdWriter::on_interrupt_level_at_start(bool high) {
-  change(first_cycle_, interrupt_, high ? "1" : "0");
+  change(first_cycle_, interrupt_, high ? 1 : 0);
 }
 
 void VcdWriter::on_reading(std::uint64_t cycle, const Counters& totals) {
-  for (const auto& [counter, signal] : counters_)
-    change(cycle, signal, vcd_number(totals[counter]));
+  for (const auto& [counter, signal] : counters_) change(cycle, signal, totals[counter]);
 }
 
 void VcdWriter::close(const RunResult& result) {

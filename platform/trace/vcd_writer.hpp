@@ -3,10 +3,11 @@
 
 #include <array>
 #include <cstdint>
-#include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "fusemax/platform/trace/name_table.hpp"
 #include "fusemax/platform/trace/trace_writer.hpp"
 
 namespace fusemax {
@@ -25,27 +26,33 @@ class VcdWriter : public TraceWriter {
   void close(const RunResult& result) override;
 
  private:
+  enum class Type : std::uint8_t { wire, integer, string };
   struct Signal {
-    std::string code;
-    std::string written_value;
+    Type type;
+    std::uint64_t value = 0;  ///< a wire's 0, 1 or 2 for x; a number; or an index into `texts_`
+    std::optional<std::uint64_t> written_value;
   };
   struct Change {
+    std::uint64_t cycle;
     std::size_t signal;
-    std::string value;  ///< as VCD writes it before the signal's code
+    std::uint64_t value;
   };
 
-  std::size_t declare(std::string& header, std::string_view type, int bits, std::string_view name);
+  std::size_t declare(std::string& header, Type type, std::string_view name);
   void on_reading(std::uint64_t cycle, const Counters& totals) override;
-  void change(std::uint64_t cycle, std::size_t signal, std::string value);
-  void write_earliest_cycle();
+  void change(std::uint64_t cycle, std::size_t signal, std::uint64_t value);
+  void write_cycle(std::uint64_t cycle, std::uint64_t touched_signals);
+  void append_value(const Signal& signal);
 
+  NameTable texts_;
+  std::string lines_;
   std::vector<Signal> signals_;
   std::size_t job_, layer_, fault_, fast_forward_, repeats_, doorbell_, interrupt_, marker_;
   std::array<std::size_t, FMX_ENGINE_COUNT> busy_, label_;
   std::vector<std::pair<fmx_counter_id_t, std::size_t>> counters_;
 
   /// Engines and the host report out of order, and a VCD's time only moves forward.
-  std::multimap<std::uint64_t, Change> pending_;
+  std::vector<Change> pending_;
   std::uint64_t raised_cycle_ = 0;
   std::uint64_t first_cycle_;
   std::uint64_t next_cycle_;  ///< the earliest that can still be written

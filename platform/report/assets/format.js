@@ -1,15 +1,15 @@
 // Numbers as people read them.
 
-function significant(value) {
-  return Number(value.toPrecision(3)).toLocaleString("en-US", { maximumSignificantDigits: 3 });
+function significant(value, digits = 3) {
+  return value.toLocaleString("en-US", { maximumSignificantDigits: digits });
 }
 
-function withPrefix(value, unit) {
+function withPrefix(value, unit, digits = 3) {
   const prefixes = ["p", "n", "µ", "m", "", "k", "M", "G", "T", "P", "E"];
   if (value === 0) return `0 ${unit}`.trim();
-  const wanted = Math.floor(Math.log10(Number(value.toPrecision(3))) / 3);
+  const wanted = Math.floor(Math.log10(Number(value.toPrecision(digits))) / 3);
   const power = Math.max(-4, Math.min(unit === "s" ? 0 : 6, wanted));
-  return `${significant(value / 1000 ** power)} ${prefixes[power + 4]}${unit}`.trim();
+  return `${significant(value / 1000 ** power, digits)} ${prefixes[power + 4]}${unit}`.trim();
 }
 
 function formatBytes(bytes) {

@@ -52,9 +52,7 @@ function drawUtilization([first, last], onPick) {
   const [start, end] = [first, last].map((cycle) => cycle / hardware.frequency_hz);
   for (const seconds of ticksBetween(start, end, roundStep(end - start, 10))) {
     const at = x(seconds * hardware.frequency_hz);
-    const isNarrow = end - start < end / 10;
-    const text = isNarrow ? `${Number(seconds.toPrecision(12))} s` : formatSeconds(seconds);
-    if (at < right - 24) chart.append(svgText(at, bottom + 8, text));
+    if (at < right - 30) chart.append(svgText(at, bottom + 8, withPrefix(seconds, "s", 12)));
   }
   const marker = svg("rect", { id: "view-window", y: 0, height: bottom - pitch + laneHeight });
   chart.append(marker);
@@ -72,8 +70,11 @@ function drawUtilization([first, last], onPick) {
       `${title}: ${formatPercent(sample[key][1])} used, ${formatPercent(sample[key][0])} busy`);
     return [`From cycle ${formatCount(sample.start)}`, ...lines].join("\n");
   }));
-  return (viewStart, span) =>
-    fill(marker, { x: x(viewStart), width: Math.max(1, x(viewStart + span) - x(viewStart)) }, []);
+  return (viewStart, span) => {
+    const [from, to] = [viewStart, viewStart + span].map((cycle) =>
+      x(Math.min(Math.max(cycle, first), last)));
+    fill(marker, { x: from, width: Math.max(1, to - from) }, []);
+  };
 }
 
 function drawTime() {
@@ -84,7 +85,11 @@ function drawTime() {
   const extent = [samples[0].start, samples.at(-1).start + samples.at(-1).cycles];
   const markView = drawUtilization(extent, (cycle) => view.centerOn(cycle));
   const canvas = byId("timeline").querySelector("canvas");
-  const view = new TimelineView(canvas, timeline, extent, colorOfLabel, markView);
+  const view = new TimelineView(canvas, timeline, extent, colorOfLabel, (start, span, labels) => {
+    markView(start, span);
+    const entries = labels.sort().map((name) => ({ name, color: colorOfLabel(name) }));
+    byId("timeline-legend").replaceChildren(legend(entries));
+  });
   byId("zoom-in").onclick = () => view.zoom(0.4);
   byId("zoom-out").onclick = () => view.zoom(2.5);
   byId("zoom-all").onclick = () => view.showAll();

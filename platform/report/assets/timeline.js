@@ -4,10 +4,12 @@ class TimelineView {
   static left = 72;
   static top = 22;
 
-  // `extent` is [first cycle, last cycle]. `onMove` is told each new view.
+  // `extent` is [first cycle, last cycle]. `onMove` is told each new view and the labels in it.
   constructor(canvas, timeline, extent, colorOfLabel, onMove) {
     Object.assign(this, { canvas, timeline, extent, colorOfLabel, onMove });
     const host = [...timeline.host].sort((a, b) => a[0] - b[0]);
+    const cycles = [...extent, ...host.map((event) => event[0])];
+    this.reach = [smallest(cycles) - 1, largest(cycles) + 1];
     const rows = [
       { title: "Jobs", items: timeline.jobs, height: 20 },
       { title: "Layers", items: timeline.layers, height: 20 },
@@ -42,14 +44,14 @@ class TimelineView {
   }
 
   show(start, span) {
-    const [first, last] = this.extent;
+    const [first, last] = this.reach;
     this.span = Math.min(Math.max(span, 8), last - first);
     this.start = Math.min(Math.max(start, first), last - this.span);
     this.draw();
-    this.onMove(this.start, this.span);
+    this.onMove(this.start, this.span, [...this.labelsInView]);
   }
 
-  showAll() { this.show(this.extent[0], Infinity); }
+  showAll() { this.show(this.extent[0], this.extent[1] - this.extent[0]); }
   centerOn(cycle) { this.show(cycle - this.span / 2, this.span); }
 
   // Picks a stretch of a few dozen operations with no fast-forward in it, past the warm-up.
@@ -149,6 +151,7 @@ class TimelineView {
     pen.rect(TimelineView.left, 0, this.width, this.height);
     pen.clip();
     this.drawRuler(pen);
+    this.labelsInView = new Set();
     for (const row of this.rows) this.drawRow(pen, row);
     this.drawSkips(pen);
   }
@@ -187,6 +190,7 @@ class TimelineView {
         drawnUntil = left + pen.measureText(this.caption(row, item)).width + 8;
         return;
       }
+      if (row.isEngine) this.labelsInView.add(name);
       const isOtherTile = row.isEngine && item[3] !== (this.followedTile ?? item[3]);
       pen.globalAlpha = isOtherTile ? 0.35 : 1;
       const spanColor = item[3] ? palette[3] : palette[9];

@@ -89,6 +89,18 @@ TEST(Bound, NamesTheLargestStallWhenNoEngineIsBusy) {
   EXPECT_THAT(find_bound(result).sentence, HasSubstr("waits for a fence in 60.0%"));
 }
 
+TEST(Bound, BlamesTheHostForLongGapsBetweenJobs) {
+  JobResult job;
+  job.counters[FMX_COUNTER_CYCLES] = job.counters[FMX_COUNTER_DMA_BUSY_CYCLES] = 10;
+  ResultCollector collector({});
+  for (const std::uint64_t start : {1000, 1070}) {
+    collector.on_job_start(start);
+    collector.on_job_end(start + 10, job);
+  }
+  EXPECT_EQ(find_bound(collector.result()).by, "host");
+  EXPECT_THAT(find_bound(collector.result()).sentence, HasSubstr("has none in 75.0%"));
+}
+
 TEST(Collector, SumsJobsByLabelAndLayerAndKeepsThePeak) {
   JobResult job;
   job.counters[FMX_COUNTER_CYCLES] = 10;
