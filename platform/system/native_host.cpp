@@ -13,6 +13,7 @@
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/interrupt.hpp"
 #include "fusemax/platform/system/interrupt_line.hpp"
+#include "fusemax/platform/system/run_kernel.hpp"
 
 namespace fusemax {
 namespace {
@@ -85,7 +86,7 @@ class NativeHost::Thread : public sc_core::sc_module {
   void cancel() {
     cancelled_ = true;
     wake_.notify(sc_core::SC_ZERO_TIME);
-    sc_core::sc_start();
+    run_kernel();
     failure_ = nullptr;
   }
 

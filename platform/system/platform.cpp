@@ -12,6 +12,7 @@
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/interrupt.hpp"
 #include "fusemax/platform/system/interrupt_line.hpp"
+#include "fusemax/platform/system/run_kernel.hpp"
 
 namespace fusemax {
 namespace {
@@ -104,7 +105,7 @@ void Platform::configure(const PlatformOptions& options) {
 }
 
 void Platform::simulate() {
-  sc_core::sc_start();
+  run_kernel();
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 

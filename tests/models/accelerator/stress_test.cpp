@@ -81,9 +81,9 @@ class Stress : public AcceleratorTest {
     bool operator==(const Ending&) const = default;
   };
 
-  std::vector<Ending> run_mutants(const PlatformOptions& options, int count) {
+  std::vector<Ending> run_mutants(const PlatformOptions& options, int count, int seed) {
     power_up(options);
-    random.seed(7);
+    random.seed(seed);
     const std::vector<fmx_job_t> jobs = sample_jobs();
     std::vector<std::vector<std::uint64_t>> streams(jobs.size());
     for (std::size_t kind = 0; kind < jobs.size(); ++kind) {
@@ -127,24 +127,31 @@ class Stress : public AcceleratorTest {
   std::mt19937_64 random{1};
 };
 
-TEST_F(Stress, MutatedStreamsSucceedOrFaultAndWriteOnlyTheirRegions) {
+// In parts, so that a slow build can run them side by side.
+constexpr int kMutantParts = 10;
+class Mutants : public Stress, public testing::WithParamInterface<int> {};
+INSTANTIATE_TEST_SUITE_P(Stress, Mutants, testing::Range(0, kMutantParts));
+
+TEST_P(Mutants, SucceedOrFaultAndWriteOnlyTheirRegions) {
+  constexpr int count = kJobs / kMutantParts;
   std::map<fmx_fault_code_t, int> seen;
-  for (const Ending& ending : run_mutants(small_hardware(), kJobs)) ++seen[ending.fault];
+  for (const Ending& ending : run_mutants(small_hardware(), count, GetParam()))
+    ++seen[ending.fault];
   // The mutants must get past the decoder often enough to try the checks behind it.
-  EXPECT_GT(seen[FMX_FAULT_NONE], kJobs / 20);
+  EXPECT_GT(seen[FMX_FAULT_NONE], count / 20);
   for (const fmx_fault_code_t fault : {FMX_FAULT_BUFFER_BOUNDS, FMX_FAULT_REGION_BOUNDS,
                                        FMX_FAULT_BAD_OPERAND, FMX_FAULT_BAD_LOOP}) {
-    EXPECT_GT(seen[fault], 10) << fmx_fault_text(fault);
+    EXPECT_GT(seen[fault], 0) << fmx_fault_text(fault);
   }
 }
 
 TEST_F(Stress, TimingOnlyAndNoDmiFindTheSameFaults) {
-  constexpr int count = kJobs / 20;
+  constexpr int count = 3000;
   PlatformOptions no_dmi = small_hardware();
   no_dmi.accelerator.dmi = false;
-  const std::vector<Ending> expected = run_mutants(small_hardware(), count);
+  const std::vector<Ending> expected = run_mutants(small_hardware(), count, kMutantParts);
   for (const PlatformOptions& options : {timing_only(small_hardware()), no_dmi}) {
-    const std::vector<Ending> endings = run_mutants(options, count);
+    const std::vector<Ending> endings = run_mutants(options, count, kMutantParts);
     ASSERT_EQ(endings.size(), expected.size());
     for (std::size_t number = 0; number < endings.size(); ++number) {
       ASSERT_TRUE(endings[number] == expected[number])
