@@ -73,6 +73,7 @@ class X86Frame : protected Xbyak::CodeGenerator {
   // Emits the routines that every block shares.
   void start_buffer() {
     const std::array callee_saved{rbx, rbp, r12, r13, r14, r15};
+    nop(16);  // UBSan reads the bytes in front of a function that is called through a pointer.
     enter_ = getCurr<void (*)(const void*)>();
     for (const Reg64& reg : callee_saved) push(reg);
     mov(rax, rdi);
