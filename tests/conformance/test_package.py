@@ -56,6 +56,17 @@ def test_the_program_runs_attention_an_encoder_and_firmware(prefix, tmp_path):
     run(program, "boot", prefix / "share/fusemax/firmware/attention.elf", cwd=tmp_path)
 
 
+def test_firmware_builds_with_the_installed_toolchain_file(installed, tmp_path):
+    firmware = installed / "share/fusemax/firmware"
+    shutil.copy(firmware / "examples/hello.c", tmp_path)
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.25)\nproject(own C)\n"
+        "find_package(FusemaxFirmware REQUIRED)\nfusemax_add_firmware(own hello.c)\n"
+    )
+    build_project(tmp_path, tmp_path / "build", "--toolchain", firmware / "toolchain.cmake")
+    assert "256 x 256" in run(installed / "bin/fusemax-vp", "boot", tmp_path / "build/own.elf")
+
+
 def test_no_build_file_points_into_the_checkout(prefix, source_dir, build_dir):
     files = [file for pattern in ("*.cmake", "*.pc", "*.txt") for file in prefix.rglob(pattern)]
     assert files
