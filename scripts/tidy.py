@@ -1,46 +1,77 @@
 """Runs clang-tidy on every source file named on standard input, in as few passes as it can.
 
-Most of a pass goes to system headers, so a file is checked as part of the unity file that CMake
-made for it. Firmware and examples, which the host build does not compile, get flags of their own.
+Most of a pass goes to the system headers, so the C++ files of each top-level folder are checked as
+one. Files whose file-local names clash are left to a further pass.
 """
 
 import argparse
 import json
 import re
+import shlex
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PICOLIBC = Path("/usr/lib/picolibc/riscv64-unknown-elf/include")
+PICOLIBC = "/usr/lib/picolibc/riscv64-unknown-elf/include"
+ENTRY_POINTS = ("main", "sc_main", "LLVMFuzzerTestOneInput", "LLVMFuzzerCustomMutator")
 
 
-def sources_in(unit: Path) -> set[Path]:
-    if unit.parent.name != "Unity":
-        return {unit}
-    return {Path(name) for name in re.findall(r'#include "(.*)"', unit.read_text())}
+def host_flags(build_dir: Path) -> list[str]:
+    """Every include folder and macro that the host build uses."""
+    flags: dict[str, None] = {}
+    for entry in json.loads((build_dir / "compile_commands.json").read_text()):
+        words = shlex.split(entry["command"])
+        flags |= dict.fromkeys(word for word in words if word.startswith(("-I", "-D")))
+    return [flag for flag in flags if flag != "-DNDEBUG"]
 
 
-def own_flags(source: Path, build_dir: Path) -> list[str]:
-    folders = [ROOT / "drivers", ROOT / "drivers/hw", ROOT / "tests"]
-    if source.suffix == ".c":
-        folders += sorted({header.parent for header in ROOT.glob("firmware/**/*.h")})
-        flags = ["-std=gnu11"]
-        if "firmware" in str(source.relative_to(ROOT)):
-            flags += ["--target=riscv64-unknown-elf", "-isystem", str(PICOLIBC)]
-    else:
-        folders += sorted((build_dir / "include").iterdir())
-        flags = ["-std=c++20", "-DSC_INCLUDE_DYNAMIC_PROCESSES"]
-    return flags + [f"-I{folder}" for folder in folders]
-
-
-def is_clean(arguments: list[str]) -> bool:
-    command = ["clang-tidy-19", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", *arguments]
+def run(*command: str) -> str:
+    """Returns the messages of a failed command, and nothing for one that passed."""
     process = subprocess.run(command, capture_output=True, text=True, check=False)
-    if process.returncode != 0:
-        print(process.stdout + process.stderr, flush=True)
-    return process.returncode == 0
+    return process.stdout + process.stderr + "failed\n" if process.returncode != 0 else ""
+
+
+def tidy(file: Path, flags: list[str]) -> str:
+    config = f"--config-file={ROOT / '.clang-tidy'}"
+    return run("clang-tidy-19", "--quiet", config, str(file), "--", *flags)
+
+
+def check_c(file: Path, flags: list[str]) -> str:
+    if {"firmware", "riscv", "benchmarks"} & set(file.relative_to(ROOT).parts):
+        folders = sorted({header.parent for header in ROOT.glob("firmware/**/*.h")})
+        flags = [*flags, "--target=riscv64-unknown-elf", "-isystem", PICOLIBC]
+        flags += [f"-I{folder}" for folder in folders]
+    return tidy(file, ["-std=gnu11", *flags])
+
+
+def merged_text(files: list[Path]) -> str:
+    text = ""
+    for index, file in enumerate(files):
+        names = [name for name in ENTRY_POINTS if re.search(rf"\b{name}\(", file.read_text())]
+        text += "".join(f"#define {name} {name}_{index}\n" for name in names)
+        text += f'#include "{file}"\n'
+        text += "".join(f"#undef {name}\n" for name in names)
+    return text
+
+
+def check_cpp(files: list[Path], flags: list[str]) -> str:
+    flags = ["-std=c++20", *flags]
+    with tempfile.TemporaryDirectory() as folder:
+        merged = Path(folder, "merged.cpp")
+        merged.write_text(merged_text(files))
+        errors = run("clang++-19", "-fsyntax-only", "-ferror-limit=0", "-w", *flags, str(merged))
+        if not errors:
+            return tidy(merged, flags)
+    if len(files) == 1:
+        return errors
+    clashing = {Path(name).resolve() for name in re.findall(r"(?m)^(\S+):\d+:\d+: error", errors)}
+    later = [file for file in files if file in clashing]
+    if len(later) in (0, len(files)):
+        later = files[len(files) // 2 :]
+    return check_cpp([file for file in files if file not in later], flags) + check_cpp(later, flags)
 
 
 def main() -> int:
@@ -48,21 +79,20 @@ def main() -> int:
     parser.add_argument("build_dir", type=Path)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
+    flags = host_flags(options.build_dir)
+    names = sys.stdin.read().splitlines()
 
-    sources = {ROOT / line for line in sys.stdin.read().splitlines()}
-    unchecked = set(sources)
-    passes = []
-    for entry in json.loads((options.build_dir / "compile_commands.json").read_text()):
-        covered = {source.resolve() for source in sources_in(Path(entry["file"]))}
-        if covered & unchecked:
-            passes.append(["-p", str(options.build_dir), entry["file"]])
-            unchecked -= covered
-    passes += [[str(file), "--", *own_flags(file, options.build_dir)] for file in sorted(unchecked)]
-
+    groups: dict[str, list[Path]] = {}
+    for name in names:
+        if name.endswith(".cpp"):
+            groups.setdefault(name.split("/")[0], []).append(ROOT / name)
     with ThreadPoolExecutor(options.jobs) as pool:
-        failures = list(pool.map(is_clean, passes)).count(False)
-    print(f"clang-tidy: {len(sources)} files in {len(passes)} passes, {failures} with findings")
-    return int(failures != 0)
+        largest_first = sorted(groups.values(), key=len, reverse=True)
+        passes = [pool.submit(check_cpp, files, flags) for files in largest_first]
+        passes += [pool.submit(check_c, ROOT / n, flags) for n in names if n.endswith(".c")]
+    findings = "".join(done.result() for done in passes)
+    print(findings or f"clang-tidy: no finding in {len(names)} files")
+    return int(findings != "")
 
 
 if __name__ == "__main__":
