@@ -67,8 +67,10 @@ def check_cpp(files: list[Path], flags: list[str]) -> str:
             return tidy(merged, flags)
     if len(files) == 1:
         return errors
-    clashing = {Path(name).resolve() for name in re.findall(r"(?m)^(\S+):\d+:\d+: error", errors)}
-    later = [file for file in files if file in clashing]
+    # Each error's stack of includes starts at a line of the merged file.
+    lines = merged_text(files).splitlines()
+    blamed = {lines[int(line) - 1] for line in re.findall(r"from \S+merged.cpp:(\d+)", errors)}
+    later = [file for file in files if f'#include "{file}"' in blamed]
     if len(later) in (0, len(files)):
         later = files[len(files) // 2 :]
     return check_cpp([file for file in files if file not in later], flags) + check_cpp(later, flags)
