@@ -39,8 +39,9 @@ class Bench:
 
     def bert(self, batch: int, tokens: int) -> tuple[str, Path]:
         """bert-base-uncased's folder, and a file of seeded token ids."""
-        from huggingface_hub import snapshot_download
+        from huggingface_hub import snapshot_download, utils
 
+        utils.disable_progress_bars()
         files = ["config.json", "model.safetensors"]
         folder = snapshot_download("google-bert/bert-base-uncased", allow_patterns=files)
         ids = self.scratch / "ids.npy"
