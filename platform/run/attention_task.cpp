@@ -9,6 +9,7 @@
 #include "fusemax/platform/reference/attention.hpp"
 #include "fusemax/platform/reference/comparison.hpp"
 #include "fusemax/platform/run/attention_inputs.hpp"
+#include "fusemax/platform/run/score_bound.hpp"
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/quantity.hpp"
 
@@ -45,6 +46,11 @@ class AttentionTask : public Task {
     if (in_.mask) attention_.mask = in_.mask->layout();
     if (!in_.key_lengths.empty()) attention_.key_lengths = in_.key_lengths.data();
     in_.k.is_unused = in_.v.is_unused = [this](std::uint64_t row) { return is_unseen(row); };
+    const fmx_mapping_t mapping = attention_.options.mapping;
+    if (!request.options.has_chosen_score_type && attention_.dtype != FMX_DTYPE_FP32 &&
+        (mapping == FMX_MAPPING_THREE_PASS || mapping == FMX_MAPPING_UNFUSED)) {
+      attention_.options.fp32_scores |= scores_may_be_large(in_, attention_.scale);
+    }
   }
 
   void build(fmx_stream_t& stream) const override { fmx_build_attention(&stream, &attention_); }
@@ -95,11 +101,12 @@ class AttentionTask : public Task {
     RunDescription description{
         .command = "attention",
         .title = fmt::format(
-            "{}, batch {}, {}, {}{}, {}",
+            "{}, batch {}, {}, {}{}, {}{}",
             in_.workload.empty() ? fmt::format("{} heads of {}", in_.heads, in_.key_size)
                                  : in_.workload,
             in_.batch, length, attention_.causal != FMX_CAUSAL_NONE ? "causal, " : "",
-            fmx_mapping_name(attention_.options.mapping), dtype_name(attention_.dtype)),
+            fmx_mapping_name(attention_.options.mapping), dtype_name(attention_.dtype),
+            attention_.options.fp32_scores ? " with fp32 scores" : ""),
         .workload = {{"batch", in_.batch},
                      {"heads", in_.heads},
                      {"kv_heads", in_.kv_heads},

@@ -50,6 +50,11 @@ void set_mapping_field(TaskOptions& options, std::string_view value, std::string
 
 using Mapping = fmx_mapping_options_t;
 
+void set_fp32_scores(TaskOptions& options, std::string_view value, std::string_view what) {
+  options.mapping.fp32_scores = parse_bool(value, what);
+  options.has_chosen_score_type = true;
+}
+
 constexpr TaskOption all_task_options[] = {
     {"mapping", "NAME", "one-pass (default), one-pass-serial, two-pass, three-pass or unfused",
      set_mapping},
@@ -68,8 +73,9 @@ constexpr TaskOption all_task_options[] = {
     {"tile-slots", "N", "Tile slots to use", set_mapping_field<&Mapping::tile_slots>},
     {"defer-division", "", "Multi-pass mappings: divide the output instead of every score",
      set_mapping_field<&Mapping::defer_division>},
-    {"fp32-scores", "", "Multi-pass mappings: never store scores in 16 bits",
-     set_mapping_field<&Mapping::fp32_scores>},
+    {"fp32-scores", "",
+     "Multi-pass mappings: never store scores in 16 bits; by default, if they may be large",
+     set_fp32_scores},
     {"seed", "N", "The seed of random data; 0 by default", set_seed},
 };
 

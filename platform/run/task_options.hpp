@@ -14,7 +14,8 @@ namespace fusemax {
 struct TaskOptions {
   std::optional<fmx_dtype_t> dtype;  ///< fp16 by default, and bf16 for a T5 checkpoint.
   fmx_mapping_options_t mapping{};
-  std::uint64_t seed = 0;  ///< Of random data.
+  bool has_chosen_score_type = false;  ///< If not, attention keeps large scores in fp32.
+  std::uint64_t seed = 0;              ///< Of random data.
 };
 
 struct TaskOption {

@@ -127,13 +127,14 @@ def test_what_a_hidden_key_holds_has_no_effect(attend, mapping, hidden_by, poiso
     assert np.array_equal(attend(tensors, *options), clean)
 
 
-@pytest.mark.parametrize("mapping", ["one-pass", "one-pass-serial", "two-pass"])
-def test_huge_scores_after_a_wholly_masked_tile(attend, mapping):
+@pytest.mark.parametrize("mapping", MAPPINGS)
+@pytest.mark.parametrize("buffer", ["16MiB", "256KiB"])
+def test_huge_scores_after_a_wholly_masked_tile(attend, mapping, buffer):
     rng = np.random.default_rng(3)
     tensors = {name: normal(rng, (1, 1, 600, 16)) for name in "qkv"}
     tensors["q"][..., 0] = tensors["k"][..., 0] = 128
     tensors["mask"] = np.arange(600) >= 300
-    actual = attend(tensors, "--mapping", mapping, "--fp32-scores")
+    actual = attend(tensors, "--mapping", mapping, "--set", f"buffer.size={buffer}")
     assert_close(actual, pytorch(**tensors), TOLERANCES["fp16"])
 
 
