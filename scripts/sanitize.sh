@@ -6,6 +6,8 @@ set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 
 sanitize_address() {
+  # This build is unoptimized, and takes many minutes over the usual 100,000.
+  export FUSEMAX_STRESS_JOBS=${FUSEMAX_STRESS_JOBS:-10000}
   configure_sanitized
   build "$sanitized_dir"
   run_tests "$sanitized_dir"

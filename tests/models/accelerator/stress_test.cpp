@@ -1,6 +1,7 @@
 // Many jobs in a row: with injected failures, and with mutated streams.
 #include <malloc.h>
 
+#include <cstdlib>
 #include <cstring>
 #include <map>
 
@@ -10,7 +11,10 @@
 namespace fusemax {
 namespace {
 
-constexpr int kJobs = 100'000;
+int job_count() {
+  const char* text = std::getenv("FUSEMAX_STRESS_JOBS");
+  return text != nullptr ? std::stoi(text) : 100'000;
+}
 
 class Stress : public AcceleratorTest {
  protected:
@@ -133,7 +137,7 @@ class Mutants : public Stress, public testing::WithParamInterface<int> {};
 INSTANTIATE_TEST_SUITE_P(Stress, Mutants, testing::Range(0, kMutantParts));
 
 TEST_P(Mutants, SucceedOrFaultAndWriteOnlyTheirRegions) {
-  constexpr int count = kJobs / kMutantParts;
+  const int count = job_count() / kMutantParts;
   std::map<fmx_fault_code_t, int> seen;
   for (const Ending& ending : run_mutants(small_hardware(), count, GetParam()))
     ++seen[ending.fault];
@@ -146,7 +150,7 @@ TEST_P(Mutants, SucceedOrFaultAndWriteOnlyTheirRegions) {
 }
 
 TEST_F(Stress, TimingOnlyAndNoDmiFindTheSameFaults) {
-  constexpr int count = 3000;
+  const int count = job_count() / 20;
   PlatformOptions no_dmi = small_hardware();
   no_dmi.accelerator.dmi = false;
   const std::vector<Ending> expected = run_mutants(small_hardware(), count, kMutantParts);
@@ -167,12 +171,13 @@ TEST_F(Stress, InjectedFailuresGiveTheRightStatusInFlatMemory) {
   const fmx_memory_t in = job.regions[0].memory;
   const fmx_memory_t out = job.regions[1].memory;
   const auto heap_bytes = [] { return mallinfo2().uordblks + mallinfo2().hblkhd; };
+  const int count = job_count();
   std::size_t early_heap_bytes = 0;
   fmx_health_t expected{};
 
   host().run([&] {
-    for (int number = 0; number < kJobs; ++number) {
-      if (number == kJobs / 10) early_heap_bytes = heap_bytes();
+    for (int number = 0; number < count; ++number) {
+      if (number == count / 10) early_heap_bytes = heap_bytes();
       const std::vector<float> values(8, static_cast<float>(number));
       write(in, values);
       fmx_status_t status = FMX_ERROR_FAULT;
@@ -228,9 +233,9 @@ TEST_F(Stress, InjectedFailuresGiveTheRightStatusInFlatMemory) {
   EXPECT_EQ(health.timeouts, expected.timeouts);
   EXPECT_EQ(health.lost_interrupts, expected.lost_interrupts);
   EXPECT_EQ(health.spurious_interrupts, expected.spurious_interrupts);
-  EXPECT_EQ(platform().counters()[FMX_COUNTER_JOBS], kJobs);
+  EXPECT_EQ(platform().counters()[FMX_COUNTER_JOBS], count);
   // Less than a byte for each job.
-  EXPECT_LT(heap_bytes(), early_heap_bytes + kJobs / 2);
+  EXPECT_LT(heap_bytes(), early_heap_bytes + count / 2);
 }
 
 }  // namespace
