@@ -63,22 +63,38 @@ enum {
   FMX_ENCODER_REGION_COUNT
 };
 
-/* Matrices are [outputs][inputs] and tables [entries][width], as PyTorch keeps them. The weights
- * up to FINAL_NORM_BIAS exist once, and the others once in each layer. X(name, text) */
-#define FMX_WEIGHTS(X)                                                                             \
-  X(TOKEN_TABLE, "token_table")                                                                    \
-  X(POSITION_TABLE, "position_table") X(TYPE_TABLE, "type_table")                                  \
-      X(EMBEDDING_NORM_GAIN, "embedding_norm.gain") X(EMBEDDING_NORM_BIAS, "embedding_norm.bias")  \
-          X(RELATIVE_TABLE, "relative_table") /* [buckets][heads] */                               \
-      X(FINAL_NORM_GAIN, "final_norm.gain") X(FINAL_NORM_BIAS, "final_norm.bias") X(Q, "q.weight") \
-          X(Q_BIAS, "q.bias") X(K, "k.weight") X(K_BIAS, "k.bias") X(V, "v.weight")                \
-              X(V_BIAS, "v.bias") X(OUT, "out.weight") X(OUT_BIAS, "out.bias")                     \
-                  X(ATTENTION_NORM_GAIN, "attention_norm.gain")                                    \
-                      X(ATTENTION_NORM_BIAS, "attention_norm.bias") X(GATE, "gate.weight")         \
-                          X(GATE_BIAS, "gate.bias") X(UP, "up.weight") X(UP_BIAS, "up.bias")       \
-                              X(DOWN, "down.weight") X(DOWN_BIAS, "down.bias")                     \
-                                  X(FFN_NORM_GAIN, "ffn_norm.gain")                                \
-                                      X(FFN_NORM_BIAS, "ffn_norm.bias")
+/* Matrices are [outputs][inputs] and tables [entries][width], as PyTorch keeps them; the
+ * relative table is [buckets][heads]. The weights up to FINAL_NORM_BIAS exist once, and the others
+ * once in each layer. X(name, text) */
+/* clang-format off */
+#define FMX_WEIGHTS(X)                           \
+  X(TOKEN_TABLE, "token_table")                  \
+  X(POSITION_TABLE, "position_table")            \
+  X(TYPE_TABLE, "type_table")                    \
+  X(EMBEDDING_NORM_GAIN, "embedding_norm.gain")  \
+  X(EMBEDDING_NORM_BIAS, "embedding_norm.bias")  \
+  X(RELATIVE_TABLE, "relative_table")            \
+  X(FINAL_NORM_GAIN, "final_norm.gain")          \
+  X(FINAL_NORM_BIAS, "final_norm.bias")          \
+  X(Q, "q.weight")                               \
+  X(Q_BIAS, "q.bias")                            \
+  X(K, "k.weight")                               \
+  X(K_BIAS, "k.bias")                            \
+  X(V, "v.weight")                               \
+  X(V_BIAS, "v.bias")                            \
+  X(OUT, "out.weight")                           \
+  X(OUT_BIAS, "out.bias")                        \
+  X(ATTENTION_NORM_GAIN, "attention_norm.gain")  \
+  X(ATTENTION_NORM_BIAS, "attention_norm.bias")  \
+  X(GATE, "gate.weight")                         \
+  X(GATE_BIAS, "gate.bias")                      \
+  X(UP, "up.weight")                             \
+  X(UP_BIAS, "up.bias")                          \
+  X(DOWN, "down.weight")                         \
+  X(DOWN_BIAS, "down.bias")                      \
+  X(FFN_NORM_GAIN, "ffn_norm.gain")              \
+  X(FFN_NORM_BIAS, "ffn_norm.bias")
+/* clang-format on */
 
 typedef enum fmx_weight {
 #define FMX_X(name, text) FMX_WEIGHT_##name,

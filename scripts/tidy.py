@@ -11,7 +11,7 @@ import shlex
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -92,9 +92,12 @@ def main() -> int:
         largest_first = sorted(groups.values(), key=len, reverse=True)
         passes = [pool.submit(check_cpp, files, flags) for files in largest_first]
         passes += [pool.submit(check_c, ROOT / n, flags) for n in names if n.endswith(".c")]
-    findings = "".join(done.result() for done in passes)
-    print(findings or f"clang-tidy: no finding in {len(names)} files")
-    return int(findings != "")
+        for done in as_completed(passes):
+            print(done.result(), end="", flush=True)
+    if any(done.result() for done in passes):
+        return 1
+    print(f"clang-tidy: no finding in {len(names)} files")
+    return 0
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The installed package and the .deb work away from the checkout, and so do projects built on them."""
+"""The installed package and the .deb work away from the checkout, as do projects built on them."""
 
 import os
 import shlex
@@ -114,7 +114,8 @@ def test_a_c_project_needs_only_the_driver(installed, tmp_path):
         '#include <stdio.h>\n#include "fmx.h"\nint main(void) { puts(fmx_status_text(FMX_OK)); }\n'
     )
     (tmp_path / "CMakeLists.txt").write_text(
-        "cmake_minimum_required(VERSION 3.25)\nproject(user C)\nfind_package(fusemax 0.1 REQUIRED)\n"
+        "cmake_minimum_required(VERSION 3.25)\nproject(user C)\n"
+        "find_package(fusemax 0.1 REQUIRED)\n"
         "add_executable(user main.c)\ntarget_link_libraries(user fusemax::driver)\n"
     )
     build_project(tmp_path, tmp_path / "build", f"-DCMAKE_PREFIX_PATH={installed}")
