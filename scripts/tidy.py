@@ -42,7 +42,7 @@ def tidy(file: Path, flags: list[str]) -> str:
 def check_c(file: Path, flags: list[str]) -> str:
     if {"firmware", "riscv", "benchmarks"} & set(file.relative_to(ROOT).parts):
         folders = sorted({header.parent for header in ROOT.glob("firmware/**/*.h")})
-        flags = [*flags, "--target=riscv64-unknown-elf", "-isystem", PICOLIBC]
+        flags = [*flags, "--target=riscv64-unknown-elf", "-march=rv64gc", "-isystem", PICOLIBC]
         flags += [f"-I{folder}" for folder in folders]
     return tidy(file, ["-std=gnu11", *flags])
 

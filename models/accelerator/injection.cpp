@@ -39,7 +39,8 @@ class InjectionFields {
     const std::string_view digits = field->substr(hex ? 2 : 0);
     const char* end = digits.data() + digits.size();
     std::uint64_t value = 0;
-    const auto [stop, error] = std::from_chars(digits.data(), end, value, hex ? 16 : 10);
+    const auto [stop, error] =
+        std::from_chars(digits.data(), digits.data() + digits.size(), value, hex ? 16 : 10);
     if (error != std::errc() || stop != end) {
       fail(fmt::format("{} '{}' is no decimal or 0x number", what, *field));
     }

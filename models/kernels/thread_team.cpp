@@ -37,8 +37,8 @@ class ThreadTeam::Member {
   explicit Member(unsigned part) : part_(part) {
     try {
       thread_ = std::thread([this] { serve(); });
-    } catch (
-        const std::system_error&) {  // NOLINT(bugprone-empty-catch): take_back() does the part.
+    } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+      // With no thread, take_back() does the part.
     }
   }
   Member(const Member&) = delete;

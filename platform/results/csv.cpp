@@ -16,7 +16,7 @@ bool needs_apostrophe(std::string_view text) {
   if (text.empty()) return false;
   double number = 0;
   const char* const end = text.data() + text.size();
-  if (std::from_chars(text.data(), end, number).ptr == end) return false;
+  if (std::from_chars(text.data(), text.data() + text.size(), number).ptr == end) return false;
   return std::string_view("=+-@\t\r'").find(text.front()) != std::string_view::npos;
 }
 

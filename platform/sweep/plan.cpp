@@ -107,7 +107,8 @@ void name_series(std::vector<SweepPoint>& points) {
       for (const auto& [key, value] : point->keys.fields()) {
         if (!varying.contains(key)) continue;
         if (!point->series.empty()) point->series += ", ";
-        point->series += key == "config" || key == "mapping" ? value : key + '=' + value;
+        point->series +=
+            key == "config" || key == "mapping" ? value : fmt::format("{}={}", key, value);
       }
       if (point->series.empty()) point->series = point->keys.text("mapping");
     }

@@ -67,7 +67,8 @@ void PublishedTables::read(const std::filesystem::path& path, const std::string&
     }
     const std::string accelerator = record.text("accel");
     if (!accelerator.empty() && !same_name(accelerator, "proposal")) continue;
-    const std::uint64_t size = parse_count(record.text(size_column), place + ": " + size_column);
+    const std::uint64_t size =
+        parse_count(record.text(size_column), fmt::format("{}: {}", place, size_column));
     Values& values = rows_[published_row_key(table, record.text("model"), size)];
     for (const PublishedMetric& metric : kPublishedMetrics) {
       const std::string text = record.text(metric.their_column);
