@@ -75,8 +75,9 @@ void add_means(Findings& findings, std::vector<PointSeries> series, bool is_enco
                               std::to_string(speed_up.count), fmt::format("{:.2f}×", speed_up.mean),
                               fmt::format("{:.1f}%", energy.mean * 100)});
     if (clauses.size() == 2) continue;
-    clauses.push_back(fmt::format("{:.1f}× as fast as {} with {:.0f}% of its energy", speed_up.mean,
-                                  other->name, energy.mean * 100));
+    clauses.push_back(fmt::format("{:.{}f}× as fast as {} with {:.0f}% of its energy",
+                                  speed_up.mean, speed_up.mean < 1 ? 2 : 1, other->name,
+                                  energy.mean * 100));
   }
   if (!findings.sentence.empty() || clauses.empty()) return;
   findings.sentence =

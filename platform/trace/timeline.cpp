@@ -76,7 +76,7 @@ void Timeline::on_job_start(std::uint64_t cycle) {
   job_ = {.start_cycle = cycle};
   settle(cycle, SimulationTotals(ended_jobs_));
   checkpoint(cycle, ended_jobs_);
-  begin_span(SpanKind::job, "job " + std::to_string(job_count_), cycle);
+  begin_span(SpanKind::job, "job " + std::to_string(job_count_ - 1), cycle);
 }
 
 void Timeline::on_job_end(std::uint64_t /*cycle*/, const JobResult& result) {

@@ -101,7 +101,7 @@ function einsumFigure(all) {
     legend(entries), barPlot(panels, formatPercent, title));
 }
 
-function lengthFigure(title, all, column, up) {
+function lengthFigure(title, all, column, up, hint = "") {
   const { workload } = all[0];
   const points = all.filter((point) => point.workload === workload && point[column] > 0);
   const lines = seriesOf(points).map((name) => ({
@@ -110,7 +110,7 @@ function lengthFigure(title, all, column, up) {
       ({ x: point.tokens, y: point[column], tip: `${point.title}\n${up.format(point[column])}` })),
   }));
   const format = (tokens) => formatBytes(tokens).replace(/ |i?B/g, "");
-  const section = figure(0, title, `For ${workloadTitle(workload)}.`,
+  const section = figure(0, title, `For ${workloadTitle(workload)}. ${hint}`,
     seriesLegend(points), linePlot(lines, { title: "Tokens", format, base: 4 }, up));
   section.classList.add("narrow");
   return section;
@@ -155,7 +155,8 @@ function drawFigures() {
   if (searched.some((point) => point["area_mm2.total"] > 0)) figures.push(paretoFigure());
   if (main.length > 0) {
     figures.push(lengthFigure("Peak buffer use against length", main, "buffer.peak_bytes",
-      { title: "Peak buffer use", format: formatBytes, base: 4 }));
+      { title: "Peak buffer use", format: formatBytes, base: 4 },
+      "The driver fills spare room to cut DRAM traffic."));
   }
   const isNarrow = (section) => section.classList.contains("narrow");
   byId("figures").append(...figures.filter((section) => !isNarrow(section)),
