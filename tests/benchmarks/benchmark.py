@@ -100,12 +100,23 @@ def threads(bench: Bench) -> Iterator[Line]:
 
 def firmware(bench: Bench) -> Iterator[Line]:
     program = bench.build_dir / "firmware/tests/mixed_integer.elf"
-    qemu = "qemu-system-riscv64 -M virt -bios none -nographic -semihosting -icount 0 -kernel"
+    passes = 300
+    # Without arg=, QEMU hands the program its own path as an argument.
+    qemu = "qemu-system-riscv64 -M virt -bios none -nographic -icount 0 -semihosting-config"
+    checksums = set()
+
+    def seconds(*command: object) -> float:
+        done = run(*command)
+        checksums.add(done.output.split(",")[0])
+        return done.seconds
+
     times = alternate(
         bench.rounds,
-        lambda: run(bench.build_dir / "fusemax-vp", "boot", program).seconds,
-        lambda: run(*qemu.split(), program).seconds,
+        lambda: seconds(bench.build_dir / "fusemax-vp", "boot", program, "--", passes),
+        lambda: seconds(*qemu.split(), f"enable=on,arg={passes}", "-kernel", program),
     )
+    if len(checksums) != 1:
+        sys.exit(f"QEMU and fusemax-vp did different work: {checksums}")
     ours, peer = duration(times.ours), f"QEMU, `-icount 0`: {duration(times.peer)}"
     yield Line("Firmware, mixed integer code (speed)", ours, peer, 1 / times.ratio, at_least=0.4)
 
