@@ -7,8 +7,20 @@
 namespace fusemax::riscv {
 namespace {
 
-constexpr size_t max_block_instructions = 48;
+// A long block ends at the next boundary. Straight code then falls into the same blocks wherever
+// it is entered, and a slice may end anywhere.
+constexpr size_t long_block_instructions = 48;
+constexpr uint64_t block_boundary_bytes = 128;
 constexpr size_t max_cached_blocks = 1 << 16;
+constexpr size_t max_idle_loop_instructions = 16;
+constexpr uint64_t steps_between_spin_checks = 1 << 16;
+// Long enough that filling the translator's buffer again is a small part of the time.
+constexpr uint64_t steps_with_full_translator = 1 << 28;
+
+// Whether it can only go on to the next instruction, and touches nothing but integer registers.
+bool only_computes(const Instruction& i) {
+  return i.kind == Kind::lui || i.kind == Kind::auipc || i.kind >= Kind::add;
+}
 
 }  // namespace
 
@@ -34,7 +46,7 @@ Stop Hart::run(uint64_t max_steps) {
       run_next_block();
     }
   }
-  if (stop_ == Stop::steps_done) check_for_spinning_handler();
+  if (stop_ == Stop::steps_done || stop_ == Stop::wait_for_interrupt) check_for_spinning_handler();
   return stop_;
 }
 
@@ -65,10 +77,7 @@ void Hart::run_next_block() {
 
   const size_t count = std::min<size_t>(block.instructions.size(), steps_left_);
   if (translator_ && count == block.instructions.size()) {
-    if (!block.translated && block.runs++ >= *options_.translate_after_runs &&
-        !translator_->translate(block)) {
-      forget_code();
-    }
+    if (!block.translated && block.runs++ >= *options_.translate_after_runs) translate(block);
     if (block.translated) return translator_->run(block);
   }
   for (const Instruction& instruction : std::span(block.instructions).first(count)) {
@@ -76,10 +85,19 @@ void Hart::run_next_block() {
   }
 }
 
+// A full buffer keeps its translations for a while, and the rest of the code is interpreted.
+void Hart::translate(Block& block) {
+  if (translator_full_at_) {
+    if (steps() - *translator_full_at_ >= steps_with_full_translator) forget_code();
+  } else if (!translator_->translate(block)) {
+    translator_full_at_ = steps();
+  }
+}
+
 void Hart::decode_block(Block& block) {
   block.at_breakpoint = breakpoints_.contains(block.address);
   uint64_t address = block.address;
-  while (block.instructions.size() < max_block_instructions && !breakpoints_.contains(address)) {
+  while (!breakpoints_.contains(address)) {
     const std::optional<uint32_t> word = fetch(address);
     if (!word) break;
     const Instruction& instruction = block.instructions.emplace_back(decode(address, *word));
@@ -87,7 +105,11 @@ void Hart::decode_block(Block& block) {
       blocks_.mark_code(address);
       pages_.entry(address).write_page = PageEntry::none;
     }
-    if (instruction.ends_block()) break;
+    const bool crossed_boundary = address % block_boundary_bytes < instruction.length_bytes;
+    if (instruction.ends_block() ||
+        (crossed_boundary && block.instructions.size() >= long_block_instructions)) {
+      break;
+    }
   }
 }
 
@@ -101,6 +123,7 @@ void Hart::drop_code() {
   code_is_stale_ = false;
   blocks_.clear();
   if (translator_) translator_->clear();
+  translator_full_at_.reset();
 }
 
 bool Hart::raise(Cause cause, uint64_t value) {
@@ -134,11 +157,28 @@ void Hart::return_from_trap() {
   monitor_.leave(next_pc_, retired() + 1);
 }
 
+bool Hart::loops_forever() {
+  constexpr uint32_t wfi = 0x10500073, fence = 0x0f;
+  if (csrs.interrupts_enabled() && csrs.enabled_interrupts() != 0) return false;
+  uint64_t address = pc;
+  for (size_t n = 0; n < max_idle_loop_instructions; ++n) {
+    const std::optional<uint32_t> word = fetch(address);
+    if (!word) return false;
+    const Instruction i = decode(address, *word);
+    const bool goes_on = only_computes(i) || (*word & by_funct3) == fence ||
+                         (*word == wfi && csrs.interrupt_pending());
+    if (!goes_on && i.kind != Kind::jal) return false;
+    address = goes_on ? i.next_address() : i.relative_target();
+    if (address == pc) return true;
+  }
+  return false;
+}
+
 void Hart::check_for_spinning_handler() {
   const std::optional<Trap>& trap = monitor_.being_handled();
-  if (!trap || csrs.interrupts_enabled()) return;
-  const std::vector<Instruction>& next = blocks_.at(pc).instructions;
-  if (code_is_stale_ || next.empty() || next[0].kind != Kind::jal || next[0].immediate != 0) return;
+  if (!trap || csrs.interrupts_enabled() || steps() < next_spin_check_) return;
+  next_spin_check_ = steps() + steps_between_spin_checks;
+  if (!loops_forever()) return;
   unhandled_trap_ = {UnhandledTrap::Why::handler_spins, *trap, pc};
   stop(Stop::unhandled_trap);
 }

@@ -63,6 +63,8 @@ class Hart {
   uint64_t interrupts_taken() const { return interrupts_taken_; }
 
   bool translates() const { return translator_ != nullptr; }
+  // Whether pc is in a short loop that has no exit, touches no memory and can take no interrupt.
+  bool loops_forever();
 
   void forget_direct_pages();
   // The hart sees its own stores to code. Call this when anything else may have changed it.
@@ -115,6 +117,7 @@ class Hart {
  private:
   static bool interpret(Hart& hart, const Instruction& instruction);
   void run_next_block();
+  void translate(Block& block);
   void decode_block(Block& block);
   void drop_code();
   bool take_trap(const Trap& trap);
@@ -136,6 +139,7 @@ class Hart {
   int64_t steps_left_ = 0;
   uint64_t exceptions_ = 0;
   uint64_t interrupts_taken_ = 0;
+  uint64_t next_spin_check_ = 0;
   Stop stop_ = Stop::steps_done;
   bool leave_block_ = false;
   bool code_is_stale_ = false;
@@ -150,6 +154,7 @@ class Hart {
   PageTable pages_;
   BlockCache blocks_;
   std::unique_ptr<Translator> translator_;
+  std::optional<uint64_t> translator_full_at_;  // In steps.
 };
 
 }  // namespace fusemax::riscv

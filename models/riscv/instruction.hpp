@@ -32,7 +32,7 @@ enum class Kind : uint8_t {
   load,
   load_unsigned,
   store,
-  add,
+  add,  // From here on, all are arithmetic.
   sub,
   sll,
   slt,

@@ -13,7 +13,7 @@ struct UnhandledTrap {
     no_handler,               // The handler's address cannot be fetched.
     handler_traps,            // The handler raises `nested` again and again.
     handler_retries,          // The handler returns to the instruction, which traps again.
-    handler_spins,            // The handler is a jump to itself, with interrupts off.
+    handler_spins,            // The handler is a loop with no exit, with interrupts off.
     interrupt_stays_pending,  // The handler keeps returning without touching any device.
   };
 

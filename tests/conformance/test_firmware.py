@@ -91,3 +91,18 @@ def test_a_sleep_waits_for_input_only_if_input_could_end_it(vp, build_dir, name,
                 simulator.wait(timeout=1)
             simulator.stdin.write(b".")
         assert simulator.wait(timeout=60) == status
+
+
+def test_hot_code_may_be_larger_than_the_translators_buffer(vp, tmp_path):
+    program = """
+      .globl _start
+    _start:
+      li s0, 0x90000000; li s1, 40
+    1: .rept 300000
+      ld t0, (s0); addi t0, t0, 1; sd t0, (s0)
+      .endr
+      addi s1, s1, -1; beqz s1, 2f; la t1, 1b; jr t1
+    2: li t1, 40 * 300000; sub t0, t0, t1; snez t0, t0; slli t0, t0, 16
+      li t1, 0x73333; add t0, t0, t1; li t1, 0x100000; sw t0, (t1)
+    """
+    vp("boot", assemble(tmp_path, program, *BARE, "-march=rv64g"), status=7)

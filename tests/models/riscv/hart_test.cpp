@@ -10,6 +10,11 @@ constexpr std::uint64_t start = test::FlatMachine::base;
 constexpr std::uint64_t handler = start + 0x100;
 constexpr std::uint64_t data = start + 0x2000;
 
+// From 2 to 2048 bytes.
+constexpr std::uint32_t jump_back(std::uint32_t bytes) {
+  return 0x801ff06f | (-bytes & 0x7fe) << 20;
+}
+
 // Every test runs interpreted, and with each block translated on its first run.
 class HartTest : public testing::TestWithParam<bool> {
  protected:
@@ -155,6 +160,29 @@ TEST_P(HartTest, AHandlerThatTrapsIsReportedWithTheFirstTrap) {
   EXPECT_EQ(run({ecall}), Stop::unhandled_trap);
   EXPECT_EQ(hart.unhandled_trap().trap.cause, Cause::environment_call);
   EXPECT_EQ(hart.unhandled_trap().nested.value().pc, handler + 4);
+}
+
+TEST_P(HartTest, AHandlerThatLoopsWithNoExitIsReported) {
+  machine.place(handler, {nop, addi(5, 5, 1), jump_back(8)});
+  EXPECT_EQ(run({ecall}), Stop::unhandled_trap);
+  EXPECT_EQ(hart.unhandled_trap().why, UnhandledTrap::Why::handler_spins);
+  EXPECT_EQ(hart.unhandled_trap().trap.cause, Cause::environment_call);
+}
+
+TEST_P(HartTest, ALoopIsEndlessOnlyIfNothingCanEndOrSeeIt) {
+  const auto is_endless = [&](std::uint32_t body) {
+    machine.place(start, {body, jump_back(4)});
+    return hart.loops_forever();
+  };
+  EXPECT_TRUE(is_endless(nop));
+  for (const std::uint32_t body : {sw(5, 6), ld(5, 6), csrw(mstatus, 5), jr(5), ecall, wfi, 0U}) {
+    EXPECT_FALSE(is_endless(body)) << body;
+  }
+  machine.set_csr(mie, interrupt_bit(Cause::timer_interrupt));
+  hart.csrs.set_interrupt(Cause::timer_interrupt, true);
+  EXPECT_TRUE(is_endless(wfi));
+  machine.set_csr(mstatus, 8);
+  EXPECT_FALSE(is_endless(nop));
 }
 
 TEST_P(HartTest, AWorkingHandlerMayRunAnyNumberOfTimes) {
