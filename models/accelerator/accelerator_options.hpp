@@ -23,6 +23,8 @@ struct AcceleratorOptions {
   RegisterObserver register_observer;
   /// Called often while a job runs, with the share of it that is done. Throwing stops the job.
   std::function<void(double)> on_progress;
+  /// Called with a job's stream and regions, before its first command.
+  std::function<void(const Job&)> before_job;
 };
 
 }  // namespace fusemax

@@ -114,6 +114,7 @@ void CommandProcessor::start_job() {
   // A job that is refused for its length must leave some time to the software after it.
   job.time_limit_cycles =
       std::min(job.time_limit_cycles, context_.clock.cycles(time_left()) / 8 * 7);
+  if (options.before_job) options.before_job(job);
   job_->sequencer =
       std::make_unique<Sequencer>(options.hardware, job, dispatcher, options.observer);
 }

@@ -6,6 +6,7 @@
 
 #include "fmx_counters.h"
 #include "fusemax/platform/boot/board.hpp"
+#include "fusemax/platform/boot/memory_guard.hpp"
 #include "fusemax/platform/boot/stop_messages.hpp"
 #include "fusemax/platform/boot/tohost.hpp"
 #include "fusemax/platform/support/interrupt.hpp"
@@ -96,6 +97,7 @@ FirmwareStop FirmwareRun::advance(Mode mode, const std::function<bool()>& should
 void FirmwareRun::poll_host() {
   console_.flush();
   throw_if_interrupted();
+  require_room_for_dram(platform_);
   if (board_->uart.awaits_input() && console_.peek()) board_->uart.check_input();
 }
 
@@ -107,6 +109,7 @@ std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
   switch (board_->cpu.halt_reason().value_or(Halt::heartbeat)) {
     case Halt::heartbeat:
       host_is_due_ = true;
+      if (mode == Mode::alone) warn_of_endless_loop();
       break;
     case Halt::requested:
       if (!tohost_ || exit_status_) break;
@@ -125,7 +128,7 @@ std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
     case Halt::watchpoint:
       return FirmwareStop{FirmwareStop::Kind::watchpoint};
     case Halt::unhandled_trap:
-      return unhandled_trap_stop(hart(), image_);
+      return unhandled_trap_stop(hart(), image_, dram_range(platform_));
     case Halt::instruction_limit:
       return failure_stop(
           fmt::format("stopped by --max-instructions after {} instructions", hart().retired()),
@@ -134,6 +137,17 @@ std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
       return failure_stop("simulated time ran out: SystemC counts about 213 days", hart(), image_);
   }
   return std::nullopt;
+}
+
+// Many programs end so on purpose, and a job may still be running, so this is no stop.
+void FirmwareRun::warn_of_endless_loop() {
+  if (warned_of_loop_ || hart().trap_being_handled() || !hart().loops_forever()) return;
+  warned_of_loop_ = true;
+  console_.flush();
+  platform_.diagnostics().warn(
+      "cpu",
+      fmt::format("the firmware loops forever at {} and can take no interrupt; Ctrl-C ends the run",
+                  image_.describe(hart().pc)));
 }
 
 // The CPU sleeps, and only the world outside the simulation could change that.

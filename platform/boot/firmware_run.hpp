@@ -56,6 +56,7 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   std::optional<FirmwareStop> wait_for_input(Mode mode);
   void serve_semihosting();
   void poll_host();
+  void warn_of_endless_loop();
   void exit_with(std::int64_t status);
   std::string list_counters(std::string_view prefix);
 
@@ -73,6 +74,7 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   std::optional<std::uint64_t> unfinished_call_at_;  ///< A semihosting call that waits for input.
   std::optional<int> exit_status_;
   bool host_is_due_ = false;
+  bool warned_of_loop_ = false;
 };
 
 }  // namespace fusemax

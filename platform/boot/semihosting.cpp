@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "fusemax/models/common/log.hpp"
+#include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/interrupt.hpp"
 
 namespace fusemax {
@@ -46,6 +47,7 @@ enum SemihostingOperation : std::uint8_t {
 constexpr std::uint64_t semihosting_failure = ~std::uint64_t{0};
 constexpr std::uint64_t transfer_chunk_bytes = 1 << 20;
 constexpr std::size_t max_open_files = 256;
+constexpr unsigned max_reads_past_input = 10'000;
 // The magic number, then the bits for SYS_EXIT_EXTENDED and for separate stdout and stderr.
 constexpr std::string_view semihosting_features = "SHFB\x03";
 
@@ -132,10 +134,8 @@ std::uint64_t Semihosting::dispatch(std::uint64_t operation, std::uint64_t elaps
       return elapsed_ns / 1'000'000'000;
     case sys_tickfreq:
       return 1'000'000'000;
-    case sys_readc: {
-      const std::string byte = read_console(1);
-      return byte.empty() ? semihosting_failure : static_cast<std::uint8_t>(byte[0]);
-    }
+    case sys_readc:
+      return read_character();
     case sys_writec:
       console_.write(memory_.load_bytes(parameter_, 1));
       break;
@@ -273,6 +273,18 @@ std::string Semihosting::read_console(std::size_t max_bytes) {
   }
   result_.needs_input = bytes.empty() && !console_.input_ended();
   return bytes;
+}
+
+// SYS_READC has no way to report the end of input, and picolibc takes the failure for a byte.
+std::uint64_t Semihosting::read_character() {
+  const std::string byte = read_console(1);
+  if (!byte.empty()) return static_cast<std::uint8_t>(byte[0]);
+  if (console_.input_ended() && ++reads_past_input_ > max_reads_past_input) {
+    throw RunError(
+        "the firmware keeps reading standard input, which has ended. SYS_READC cannot report that, "
+        "so picolibc's getchar() gives 0xff in place of EOF; read(0, ...) returns 0");
+  }
+  return semihosting_failure;
 }
 
 std::uint64_t Semihosting::seek() {

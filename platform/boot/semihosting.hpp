@@ -49,6 +49,7 @@ class Semihosting {
   std::uint64_t read();
   std::string read_some(File& file, std::size_t max_bytes);
   std::string read_console(std::size_t max_bytes);
+  std::uint64_t read_character();
   std::uint64_t seek();
   std::uint64_t length();
   void write_string();
@@ -62,6 +63,7 @@ class Semihosting {
   std::string command_line_;
   AddressRange free_memory_;
   std::map<std::uint64_t, File> files_;
+  unsigned reads_past_input_ = 0;
   int errno_ = 0;
   std::uint64_t parameter_ = 0;
   Result result_;

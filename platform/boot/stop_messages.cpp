@@ -29,6 +29,13 @@ bool is_float_instruction(std::uint32_t bits) {
   return false;
 }
 
+// sret, sfence.vma, or an access to a supervisor's or hypervisor's CSR.
+bool needs_supervisor_mode(std::uint32_t bits) {
+  constexpr std::uint32_t system_opcode = 0x73;
+  const unsigned privilege = bits >> 28 & 3;
+  return (bits & riscv::by_opcode) == system_opcode && (privilege == 1 || privilege == 2);
+}
+
 std::string why_unhandled(const riscv::UnhandledTrap& unhandled, const ElfImage& image) {
   using Why = riscv::UnhandledTrap::Why;
   const std::string handler = image.describe(unhandled.handler_address);
@@ -56,19 +63,28 @@ std::string note_on_handler(const riscv::Hart& hart, const ElfImage& image) {
 
 }  // namespace
 
-FirmwareStop unhandled_trap_stop(const riscv::Hart& hart, const ElfImage& image) {
+FirmwareStop unhandled_trap_stop(const riscv::Hart& hart, const ElfImage& image,
+                                 AddressRange dram) {
   const riscv::UnhandledTrap& unhandled = hart.unhandled_trap();
   const riscv::Trap& trap = unhandled.trap;
   FirmwareStop stop{.kind = FirmwareStop::Kind::failed,
                     .error = fmt::format(
                         "unhandled trap: {}\n  {}\n  ra {}, sp {:#x}", describe_trap(trap, image),
                         why_unhandled(unhandled, image), image.describe(hart.x[1]), hart.x[2])};
-  if (trap_has_address(trap.cause)) stop.kind = FirmwareStop::Kind::memory_fault;
+  if (trap_has_address(trap.cause)) {
+    stop.kind = FirmwareStop::Kind::memory_fault;
+    const std::uint64_t last_address = dram.base + dram.size_bytes - 1;
+    if (trap.value > last_address) {
+      stop.error += fmt::format("\n  dram.size makes DRAM end at {:#x}", last_address);
+    }
+  }
   if (trap.cause == Cause::breakpoint) stop.kind = FirmwareStop::Kind::breakpoint_trap;
   if (trap.cause == Cause::illegal_instruction) {
     stop.kind = FirmwareStop::Kind::illegal_instruction;
     if (!hart.csrs.float_enabled() && is_float_instruction(trap.value)) {
       stop.error += "\n  the floating-point unit is off: start-up code must set mstatus.FS";
+    } else if (needs_supervisor_mode(trap.value)) {
+      stop.error += "\n  that needs supervisor mode, and the core has machine mode alone";
     }
   }
   return stop;

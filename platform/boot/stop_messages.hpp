@@ -9,7 +9,7 @@
 
 namespace fusemax {
 
-FirmwareStop unhandled_trap_stop(const riscv::Hart& hart, const ElfImage& image);
+FirmwareStop unhandled_trap_stop(const riscv::Hart& hart, const ElfImage& image, AddressRange dram);
 FirmwareStop endless_sleep_stop(const riscv::Hart& hart, const ElfImage& image);
 /// `what` happened with the hart where it is now.
 FirmwareStop failure_stop(const std::string& what, const riscv::Hart& hart, const ElfImage& image);

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "fusemax/platform/boot/debug_loop.hpp"
+#include "fusemax/platform/boot/memory_guard.hpp"
 #include "fusemax/platform/cli/commands.hpp"
 #include "fusemax/platform/cli/progress_line.hpp"
 #include "fusemax/platform/cli/shared_options.hpp"
@@ -102,6 +103,11 @@ int boot_command(CommandLine& line) {
   hardware.accelerator.on_progress = [&](double share) {
     progress.show("simulating a job", share);
   };
+  if (!options.settings.timing_only) {
+    hardware.accelerator.before_job = [warned = false](const Job& job) mutable {
+      warned = warned || warn_if_too_large_for_host(job);
+    };
+  }
   Platform platform(hardware);
   Console console(STDIN_FILENO, outputs.uses_standard_output() ? STDERR_FILENO : STDOUT_FILENO,
                   STDERR_FILENO);
