@@ -45,7 +45,7 @@ Accelerator::Accelerator(const sc_core::sc_module_name& name, const AcceleratorO
     parts.crossbar.attach(parts.engines[index]->on_chip.socket);
   }
   for (const auto& [space, sram] : parts.memories) {
-    parts.crossbar.map(sram->socket, on_chip_base(space), kOnChipWindowBytes);
+    parts.crossbar.map(sram->socket, on_chip_base(space), on_chip_window_bytes);
   }
   power_up(options);
 }

@@ -11,7 +11,7 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kProcessorStackBytes = 4 << 20;
+constexpr std::size_t processor_stack_bytes = 4 << 20;
 
 }  // namespace
 
@@ -33,7 +33,7 @@ CommandProcessor::CommandProcessor(const sc_core::sc_module_name& name, DeviceCo
     if (limit_cycles != 0) job_->stall_cycle = job_->sequencer->settled_cycle() + limit_cycles;
   };
   SC_THREAD(thread);
-  set_stack_size(kProcessorStackBytes);
+  set_stack_size(processor_stack_bytes);
 }
 
 void CommandProcessor::thread() {
@@ -164,7 +164,7 @@ JobResult CommandProcessor::give_up_on_engine() {
   JobResult result = cut_short(std::max(job_->stall_cycle, job_->seen_cycle));
   result.fault = Fault{.code = FMX_FAULT_WATCHDOG,
                        .detail = fmt::format("the {} engine hangs, and has reached the stall limit",
-                                             kEngineNames[*hung_engine_]),
+                                             engine_name_table[*hung_engine_]),
                        .place = (earlier ? earlier : result.fault)->place};
   return result;
 }

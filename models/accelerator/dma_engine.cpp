@@ -6,7 +6,7 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kStagingBytes = 256 << 10;
+constexpr std::uint64_t staging_bytes = 256 << 10;
 
 std::int64_t step_bytes(std::uint64_t steps, std::int64_t stride, fmx_dtype_t dtype) {
   return static_cast<std::int64_t>(steps) * stride * fmx_dtype_bytes(dtype);
@@ -98,7 +98,7 @@ std::optional<MemoryFault> DmaEngine::run_in_pieces(Transfer transfer) {
   const auto [rows, cols] = transfer.shape;
   const bool has_values = transfer.chip.data != nullptr;
   const std::uint64_t row_bytes = cols * fmx_dtype_bytes(dtype);
-  const std::uint64_t piece_rows = std::clamp<std::uint64_t>(kStagingBytes / row_bytes, 1, rows);
+  const std::uint64_t piece_rows = std::clamp<std::uint64_t>(staging_bytes / row_bytes, 1, rows);
   if (has_values && staging_.size() < piece_rows * row_bytes)
     staging_.resize(piece_rows * row_bytes);
   const Strided<std::uint8_t> staged{staging_.data(), static_cast<std::int64_t>(cols), 1};

@@ -17,7 +17,7 @@ class InjectionFields {
 
   [[noreturn]] void fail(std::string_view problem) const {
     throw std::invalid_argument(
-        fmt::format("injection '{}': {}; expected one of {}", text_, problem, kInjectionForms));
+        fmt::format("injection '{}': {}; expected one of {}", text_, problem, injection_forms));
   }
 
   std::optional<std::string_view> next() {

@@ -49,7 +49,7 @@ using Injection = std::variant<inject::BusError, inject::BitFlip, inject::LostIn
                                inject::SpuriousInterrupt, inject::HungEngine>;
 
 /// The forms that parse_injection() reads, for --help.
-inline constexpr std::string_view kInjectionForms =
+inline constexpr std::string_view injection_forms =
     "bus-error:ADDRESS[:BYTES], bit-flip:ADDRESS[:BIT], silent-bit-flip:ADDRESS[:BIT], "
     "lost-interrupt[:JOB], spurious-interrupt[:JOB], hang:dma|array2d|array1d[:JOB]";
 

@@ -13,9 +13,9 @@
 namespace fusemax {
 
 /// Each on-chip space has a window of this size on the crossbar.
-inline constexpr std::uint64_t kOnChipWindowBytes = std::uint64_t{1} << 60;
+inline constexpr std::uint64_t on_chip_window_bytes = std::uint64_t{1} << 60;
 constexpr std::uint64_t on_chip_base(fmx_space_t space) {
-  return (space - FMX_SPACE_GLOBAL) * kOnChipWindowBytes;
+  return (space - FMX_SPACE_GLOBAL) * on_chip_window_bytes;
 }
 
 class OnChipPort {

@@ -9,17 +9,17 @@ namespace fusemax {
 namespace {
 
 // Not zero, so that a loop which polls a register lets time pass.
-constexpr double kRegisterLatencyNs = 10;
+constexpr double register_latency_ns = 10;
 
-constexpr Access kAccessRO = Access::read_only;
-constexpr Access kAccessWO = Access::write_only;
-constexpr Access kAccessRW = Access::read_write;
+constexpr Access access_RO = Access::read_only;
+constexpr Access access_WO = Access::write_only;
+constexpr Access access_RW = Access::read_write;
 
 }  // namespace
 
 RegisterBlock::RegisterBlock(const sc_core::sc_module_name& name, DeviceContext& context)
     : sc_module(name),
-      bank_(this->name(), context.diagnostics, {kRegisterLatencyNs, sc_core::SC_NS}),
+      bank_(this->name(), context.diagnostics, {register_latency_ns, sc_core::SC_NS}),
       socket("socket", bank_),
       interrupt("interrupt"),
       context_(context) {
@@ -35,7 +35,7 @@ RegisterBlock::RegisterBlock(const sc_core::sc_module_name& name, DeviceContext&
 void RegisterBlock::declare_registers() {
 #define FMX_X(id, at, bytes, kind, meaning) \
   registers_[FMX_REG_##id] =                \
-      &bank_.add({.name = #id, .offset = (at), .size_bytes = (bytes), .access = kAccess##kind});
+      &bank_.add({.name = #id, .offset = (at), .size_bytes = (bytes), .access = access_##kind});
   FMX_REGISTERS(FMX_X)
 #undef FMX_X
 }
@@ -111,7 +111,7 @@ void RegisterBlock::connect_counters() {
     update_counters(bank_.access_time());
     counters.control(actions);
   };
-  for (const CounterInfo& counter : kCounters) {
+  for (const CounterInfo& counter : counter_table) {
     bank_.add({.name = std::string(counter.name),
                .offset = FMX_REG_COUNTERS + sizeof(std::uint64_t) * counter.id,
                .size_bytes = sizeof(std::uint64_t),

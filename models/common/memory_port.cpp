@@ -7,8 +7,8 @@ namespace fusemax {
 namespace {
 
 // A payload's length has 32 bits.
-constexpr std::size_t kMaxPayloadBytes = std::size_t{1} << 30;
-constexpr std::size_t kMaxGrants = 64;
+constexpr std::size_t max_payload_bytes = std::size_t{1} << 30;
+constexpr std::size_t max_grants = 64;
 
 bool covers(const tlm::tlm_dmi& dmi, std::uint64_t address, tlm::tlm_command command) {
   return address >= dmi.get_start_address() && address <= dmi.get_end_address() &&
@@ -17,7 +17,7 @@ bool covers(const tlm::tlm_dmi& dmi, std::uint64_t address, tlm::tlm_command com
 
 std::size_t fill_payload(tlm::tlm_generic_payload& payload, tlm::tlm_command command,
                          std::uint64_t address, std::uint8_t* data, std::size_t size_bytes) {
-  const auto length = static_cast<unsigned>(std::min(size_bytes, kMaxPayloadBytes));
+  const auto length = static_cast<unsigned>(std::min(size_bytes, max_payload_bytes));
   payload.set_command(command);
   payload.set_address(address);
   payload.set_data_ptr(data);
@@ -115,7 +115,7 @@ const tlm::tlm_dmi* MemoryPort::request_grant(std::uint64_t address, tlm::tlm_co
   tlm::tlm_dmi dmi;
   if (!(*this)->get_direct_mem_ptr(payload, dmi) || !covers(dmi, address, command)) return nullptr;
   // Only this cache forgets the oldest grant. Its pointer stays good.
-  if (grants_.size() == kMaxGrants) grants_.pop_back();
+  if (grants_.size() == max_grants) grants_.pop_back();
   return &*grants_.insert(grants_.begin(), dmi);
 }
 

@@ -12,7 +12,7 @@ namespace fusemax {
 namespace {
 
 // A write this large is part of a tensor, so the rest of its block is likely to be used too.
-constexpr std::uint64_t kDenseWriteBytes = 64 << 10;
+constexpr std::uint64_t dense_write_bytes = 64 << 10;
 
 }  // namespace
 
@@ -57,7 +57,7 @@ unsigned Dram::copy(const tlm::tlm_generic_payload& payload, unsigned size_bytes
                                 mapped_bytes() >> 20));
         break;
       }
-      if (part >= kDenseWriteBytes) prefer_huge_pages(blocks_[address / block_bytes]);
+      if (part >= dense_write_bytes) prefer_huge_pages(blocks_[address / block_bytes]);
       std::memcpy(block + offset, data, part);
     } else if (const auto found = blocks_.find(address / block_bytes); found != blocks_.end()) {
       std::memcpy(data, found->second.get() + offset, part);

@@ -7,10 +7,10 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kExpSteps = 6;
-constexpr std::uint64_t kActivationSteps = 16;
+constexpr std::uint64_t exp_steps = 6;
+constexpr std::uint64_t activation_steps = 16;
 /// Longer than any job may be, and small enough that sums of a few don't wrap.
-constexpr std::uint64_t kLongestOperationCycles = (1ULL << 62) + 1;
+constexpr std::uint64_t longest_operation_cycles = (1ULL << 62) + 1;
 
 /// What one element takes of its PE.
 struct Steps {
@@ -47,12 +47,12 @@ Steps steps_of(const Operation& operation, const HardwareConfig& hardware) {
       return {.divides = 1};
     case FMX_OP_GELU:
     case FMX_OP_GELU_TANH:
-      return {.multiply_adds = kActivationSteps};
+      return {.multiply_adds = activation_steps};
     case FMX_OP_EXP: {
       const Operand& b = operation.sources[1];
       const std::uint64_t subtractions = b.space == FMX_SPACE_CONSTANT && b.constant == 0 ? 0 : 1;
       if (!on_2d && hardware.array1d.exp_unit) return {.adds = subtractions, .exps = 1};
-      return {.multiply_adds = kExpSteps, .adds = subtractions};
+      return {.multiply_adds = exp_steps, .adds = subtractions};
     }
     default:
       return {};
@@ -64,7 +64,7 @@ std::uint64_t transfer_cycles(std::uint64_t bytes, std::uint64_t bytes_per_secon
   const auto scaled = static_cast<unsigned __int128>(bytes) * hardware.clock.frequency_hz +
                       (round_up ? bytes_per_second - 1 : 0);
   if (scaled < bytes_per_second) return 0;
-  return std::min<unsigned __int128>(scaled / bytes_per_second, kLongestOperationCycles);
+  return std::min<unsigned __int128>(scaled / bytes_per_second, longest_operation_cycles);
 }
 
 /// A broadcast element is read once.

@@ -12,10 +12,11 @@ namespace fusemax {
 
 /// Why an engine is idle, in the order of its idle counters.
 enum class IdleCause : std::uint8_t { dram, array, buffer, fence, work };
-inline constexpr int kIdleCauses = 5;
+inline constexpr int idle_cause_count = 5;
 
 constexpr fmx_counter_id_t busy_counter(fmx_engine_t engine) {
-  return static_cast<fmx_counter_id_t>(FMX_COUNTER_DMA_BUSY_CYCLES + engine * (1 + kIdleCauses));
+  return static_cast<fmx_counter_id_t>(FMX_COUNTER_DMA_BUSY_CYCLES +
+                                       engine * (1 + idle_cause_count));
 }
 
 constexpr fmx_counter_id_t idle_counter(fmx_engine_t engine, IdleCause cause) {
@@ -28,7 +29,7 @@ struct CounterInfo {
   std::string_view description;
 };
 
-inline constexpr std::array<CounterInfo, FMX_COUNTER_COUNT> kCounters{{
+inline constexpr std::array<CounterInfo, FMX_COUNTER_COUNT> counter_table{{
 #define FMX_X(id, name, text) {FMX_COUNTER_##id, name, text},
     FMX_COUNTERS(FMX_X)
 #undef FMX_X

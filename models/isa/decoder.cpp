@@ -9,7 +9,7 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kHeaderBytes = FMX_HEADER_WORDS * 8;
+constexpr std::uint64_t stream_header_bytes = FMX_HEADER_WORDS * 8;
 
 class Decoder {
  public:
@@ -18,7 +18,7 @@ class Decoder {
   void run(std::span<const std::byte> stream) {
     read_header(stream);
     stream = stream.first(program_.size_bytes);
-    for (std::uint64_t offset = kHeaderBytes; offset < stream.size();) {
+    for (std::uint64_t offset = stream_header_bytes; offset < stream.size();) {
       offset += read_command(stream.subspan(offset), offset);
     }
     if (!blocks_.empty()) {
@@ -32,9 +32,9 @@ class Decoder {
 
   void read_header(std::span<const std::byte> stream) {
     WordReader in(stream, 0);
-    if (stream.size() < kHeaderBytes) {
-      in.fail(FMX_FAULT_BAD_HEADER,
-              fmt::format("it has {} bytes, and a header takes {}", stream.size(), kHeaderBytes));
+    if (stream.size() < stream_header_bytes) {
+      in.fail(FMX_FAULT_BAD_HEADER, fmt::format("it has {} bytes, and a header takes {}",
+                                                stream.size(), stream_header_bytes));
     }
     if (const auto magic = in.word(); magic != FMX_STREAM_MAGIC) {
       in.fail(FMX_FAULT_BAD_HEADER,
@@ -43,10 +43,10 @@ class Decoder {
     program_.version = in.in_range("the version", 1, FMX_STREAM_VERSION, FMX_FAULT_BAD_VERSION);
     program_.features = in.word();
     const std::uint64_t size = in.word();
-    if (size < kHeaderBytes || size > FMX_MAX_STREAM_BYTES || size % 8 != 0) {
+    if (size < stream_header_bytes || size > FMX_MAX_STREAM_BYTES || size % 8 != 0) {
       in.fail(FMX_FAULT_BAD_HEADER,
               fmt::format("the header gives {} bytes; expected a multiple of 8 from {} to {}", size,
-                          kHeaderBytes, FMX_MAX_STREAM_BYTES));
+                          stream_header_bytes, FMX_MAX_STREAM_BYTES));
     }
     if (size > stream.size()) {
       in.fail(FMX_FAULT_BAD_HEADER,
@@ -275,7 +275,7 @@ class Decoder {
                        .flags = static_cast<std::uint32_t>(flags),
                        .account = account_of(in, command.opcode, label),
                        .operand_count = 1U + source_count(command.opcode)};
-    for (const Axis axis : {kRows, kCols, kDepth}) code.sizes[axis] = read_size(in);
+    for (const Axis axis : {rows_axis, cols_axis, depth_axis}) code.sizes[axis] = read_size(in);
     code.scale = std::bit_cast<float>(
         static_cast<std::uint32_t>(in.in_range("the scale's word", 0, UINT32_MAX)));
     if (command.opcode == FMX_OP_MASK_TRIANGLE) command.value = read_affine(in);

@@ -44,11 +44,12 @@ std::string operand_text(const Program& program, const OperandCode& operand) {
 
 std::string operation_text(const Program& program, const Command& command) {
   const OperationCode& code = program.operations[command.target];
-  std::string text = fmt::format(
-      "{} on {}, {} x {}", quoted_name(program.accounts[code.account].label),
-      kEngineNames[code.engine], size_text(code.sizes[kRows]), size_text(code.sizes[kCols]));
+  std::string text =
+      fmt::format("{} on {}, {} x {}", quoted_name(program.accounts[code.account].label),
+                  engine_name_table[code.engine], size_text(code.sizes[rows_axis]),
+                  size_text(code.sizes[cols_axis]));
   if (command.opcode == FMX_OP_MATMUL || command.opcode == FMX_OP_GATHER) {
-    text += " x " + size_text(code.sizes[kDepth]);
+    text += " x " + size_text(code.sizes[depth_axis]);
   }
   for (std::size_t i = 0; i < code.operand_count; ++i) {
     text += i == 0 ? ": " : i == 1 ? " <- " : ", ";
@@ -65,7 +66,7 @@ std::string operation_text(const Program& program, const Command& command) {
 std::string engines_text(unsigned mask) {
   std::vector<const char*> names;
   for (unsigned engine = 0; engine < FMX_ENGINE_COUNT; ++engine) {
-    if ((mask >> engine & 1) != 0) names.push_back(kEngineNames[engine]);
+    if ((mask >> engine & 1) != 0) names.push_back(engine_name_table[engine]);
   }
   return fmt::format("{}", fmt::join(names, "+"));
 }
@@ -75,12 +76,12 @@ std::string declaration_text(const Storage& storage) {
   if (storage.space == FMX_SPACE_TILE) {
     return fmt::format("{}: {} tile slots from slot {}", name, storage.depth, storage.offset);
   }
-  const auto shape = fmt::format("{}[{}]", kDtypeNames[storage.dtype], storage.elements);
+  const auto shape = fmt::format("{}[{}]", dtype_name_table[storage.dtype], storage.elements);
   if (storage.space == FMX_SPACE_DRAM) {
     return fmt::format("{}: {} in region {} at {:#x}", name, shape, storage.region, storage.offset);
   }
   return fmt::format("{}: {} x {} in {} at {:#x}", name, storage.depth, shape,
-                     kSpaceNames[storage.space], storage.offset);
+                     space_names[storage.space], storage.offset);
 }
 
 std::string arguments_text(const Program& program, const Command& command) {

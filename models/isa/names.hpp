@@ -17,11 +17,11 @@ constexpr const char* mnemonic(fmx_opcode_t opcode) {
 }
 
 #define FMX_X(name, value, text, ...) text,
-inline constexpr const char* kDtypeNames[] = {FMX_DTYPES(FMX_X)};
-inline constexpr const char* kSpaceNames[] = {FMX_SPACES(FMX_X)};
-inline constexpr const char* kEngineNames[] = {FMX_ENGINES(FMX_X)};
+inline constexpr const char* dtype_name_table[] = {FMX_DTYPES(FMX_X)};
+inline constexpr const char* space_names[] = {FMX_SPACES(FMX_X)};
+inline constexpr const char* engine_name_table[] = {FMX_ENGINES(FMX_X)};
 #undef FMX_X
 
-inline constexpr const char* kOperandNames[] = {"d", "a", "b", "c"};
+inline constexpr const char* operand_names[] = {"d", "a", "b", "c"};
 
 }  // namespace fusemax

@@ -38,7 +38,7 @@ OperandShape shape_of(const Program& program, const Command& command, std::size_
   const OperationCode& operation = program.operations[command.target];
   const OperandCode& code = operation.operands[index];
   const auto [rows, cols] = operand_axes(command.opcode, index);
-  return {kOperandNames[index], code,
+  return {operand_names[index], code,
           code.space == FMX_SPACE_CONSTANT ? FMX_DTYPE_FP32 : program.storages[code.storage].dtype,
           operation.sizes[rows].most, operation.sizes[cols].most};
 }

@@ -54,7 +54,7 @@ struct OperandCode {
   Affine slot;
 };
 
-enum Axis : std::uint8_t { kRows, kCols, kDepth, kUnit };
+enum Axis : std::uint8_t { rows_axis, cols_axis, depth_axis, unit_axis };
 
 struct OperationCode {
   fmx_engine_t engine = FMX_ENGINE_ARRAY1D;
@@ -109,11 +109,12 @@ constexpr bool is_reduction(fmx_opcode_t opcode) { return opcode >= FMX_OP_REDUC
 
 /// Which of an operation's sizes are an operand's rows and columns. Operand 0 is d.
 constexpr std::array<Axis, 2> operand_axes(fmx_opcode_t opcode, std::size_t operand) {
-  if ((opcode == FMX_OP_MATMUL || opcode == FMX_OP_GATHER) && operand == 1) return {kRows, kDepth};
-  if (opcode == FMX_OP_MATMUL && operand == 2) return {kDepth, kCols};
-  if (opcode == FMX_OP_GATHER && operand == 2) return {kUnit, kCols};
-  if (is_reduction(opcode) && operand != 1) return {kUnit, kCols};
-  return {kRows, kCols};
+  if ((opcode == FMX_OP_MATMUL || opcode == FMX_OP_GATHER) && operand == 1)
+    return {rows_axis, depth_axis};
+  if (opcode == FMX_OP_MATMUL && operand == 2) return {depth_axis, cols_axis};
+  if (opcode == FMX_OP_GATHER && operand == 2) return {unit_axis, cols_axis};
+  if (is_reduction(opcode) && operand != 1) return {unit_axis, cols_axis};
+  return {rows_axis, cols_axis};
 }
 
 /// -1 for a value that is no operation's opcode.

@@ -41,13 +41,13 @@ class Calendar {
   std::span<const Booking> bookings() const { return std::span(bookings_).subspan(first_); }
 
   void drop_first() {
-    if (++first_ < kDroppedAtOnce) return;
+    if (++first_ < dropped_at_once) return;
     bookings_.erase(bookings_.begin(), bookings_.begin() + first_);
     first_ = 0;
   }
 
  private:
-  static constexpr std::size_t kDroppedAtOnce = 256;
+  static constexpr std::size_t dropped_at_once = 256;
 
   std::vector<Booking> bookings_;
   std::size_t first_ = 0;

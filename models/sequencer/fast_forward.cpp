@@ -8,7 +8,7 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kRememberedStates = 1 << 17;
+constexpr std::size_t remembered_states = 1 << 17;
 
 std::uint64_t hash_of(const std::vector<std::uint64_t>& words) {
   return std::hash<std::string_view>{}(
@@ -59,7 +59,7 @@ void FastForward::try_skip() {
   }
 
   // A hash only suggests a period. The whole states at its two ends prove it.
-  if (search.index_by_hash.size() == kRememberedStates) search.index_by_hash.clear();
+  if (search.index_by_hash.size() == remembered_states) search.index_by_hash.clear();
   const auto [seen, is_new] = search.index_by_hash.try_emplace(hash_of(state_), index);
   search.keep_anchor_until = is_new ? 0 : index + (index - seen->second);
   seen->second = index;
@@ -163,7 +163,7 @@ std::uint64_t FastForward::safe_repeats(const Search& search, const Counters& pe
       std::min(repeats, (limit_cycles_ - scoreboard_.drained_cycle()) / period[FMX_COUNTER_CYCLES]);
   for (std::size_t id = 0; id < period.size() && repeats != 0; ++id) {
     if (period[id] == 0) continue;
-    repeats = std::min(repeats, (Ledger::kLimit - 1 - ledger_.totals()[id]) / period[id]);
+    repeats = std::min(repeats, (Ledger::counter_limit - 1 - ledger_.totals()[id]) / period[id]);
   }
   for (std::size_t ring = 0; ring < search.body->rings.size() && repeats != 0; ++ring) {
     repeats = repeats_before_unwritten_read(

@@ -6,8 +6,8 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kPageEvents = 500;
-constexpr std::size_t kHistoryBytes = 12 << 20;
+constexpr std::size_t page_events = 500;
+constexpr std::size_t history_bytes = 12 << 20;
 
 constexpr bool counts_cycles(fmx_counter_id_t counter) {
   return counter == FMX_COUNTER_CYCLES || (counter >= FMX_COUNTER_DMA_BUSY_CYCLES &&
@@ -22,7 +22,7 @@ void add_periods(Counters& counters, const Counters& period, std::uint64_t repea
 
 void Ledger::settle(std::uint64_t cycle) {
   add_span(FMX_COUNTER_CYCLES, now(), cycle);
-  if (events_->size() >= kPageEvents) open_page();
+  if (events_->size() >= page_events) open_page();
 }
 
 void Ledger::repeat(const Counters& period, std::uint64_t repeats) {
@@ -38,7 +38,7 @@ void Ledger::forget_past() {
 
 void Ledger::open_page() {
   if (!pages_.empty()) bytes_ += sizeof(Page) + events_->capacity() * sizeof(Event);
-  while (bytes_ > kHistoryBytes) drop_oldest_page();
+  while (bytes_ > history_bytes) drop_oldest_page();
   spare_events_.clear();
   events_ = &pages_.emplace_back(Page{totals_, std::exchange(spare_events_, {})}).events;
   last_event_ = {};

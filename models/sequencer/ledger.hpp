@@ -14,7 +14,7 @@ namespace fusemax {
 class Ledger final : public CounterHistory {
  public:
   /// A counter at or above this ends the job, well before it could wrap.
-  static constexpr std::uint64_t kLimit = 1ULL << 63;
+  static constexpr std::uint64_t counter_limit = 1ULL << 63;
 
   Ledger() { open_page(); }
 
@@ -59,7 +59,7 @@ class Ledger final : public CounterHistory {
   void record(fmx_counter_id_t counter, std::uint64_t cycle, std::uint64_t amount,
               std::uint64_t joins_cycle) {
     totals_[counter] += amount;
-    is_full_ |= totals_[counter] >= kLimit;
+    is_full_ |= totals_[counter] >= counter_limit;
     std::vector<Event>& events = *events_;
     if (const std::uint32_t last = last_event_[counter];
         last != 0 && events[last - 1].cycle == joins_cycle) {

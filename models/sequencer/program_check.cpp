@@ -23,7 +23,7 @@ void check_buffer(const Storage& buffer, const std::vector<const Storage*>& aliv
   if (end > hardware.space_bytes(buffer.space)) {
     throw Fault{FMX_FAULT_BUFFER_BOUNDS,
                 fmt::format("it ends at byte {} of the {} space, which has {}", end,
-                            kSpaceNames[buffer.space], hardware.space_bytes(buffer.space)),
+                            space_names[buffer.space], hardware.space_bytes(buffer.space)),
                 address};
   }
   for (const Storage* other : alive) {

@@ -9,20 +9,20 @@ namespace fusemax {
 
 void Resolver::resolve(const Command& command, Operation& operation, Accesses& accesses) {
   const OperationCode& code = program_.operations[command.target];
-  const std::array<std::uint64_t, 4> sizes{loops_.size(code.sizes[kRows]),
-                                           loops_.size(code.sizes[kCols]),
-                                           loops_.size(code.sizes[kDepth]), 1};
+  const std::array<std::uint64_t, 4> sizes{loops_.size(code.sizes[rows_axis]),
+                                           loops_.size(code.sizes[cols_axis]),
+                                           loops_.size(code.sizes[depth_axis]), 1};
   operation = {.opcode = command.opcode,
                .engine = code.engine,
                .flags = code.flags,
                .scale = code.scale,
-               .rows = sizes[kRows],
-               .cols = sizes[kCols],
-               .depth = sizes[kDepth]};
+               .rows = sizes[rows_axis],
+               .cols = sizes[cols_axis],
+               .depth = sizes[depth_axis]};
   if (command.opcode == FMX_OP_MASK_TRIANGLE) {
-    constexpr Wide kBeyondAnyTile = FMX_MAX_OPERAND_SIZE;
+    constexpr Wide beyond_any_tile = FMX_MAX_OPERAND_SIZE;
     operation.diagonal = static_cast<std::int64_t>(
-        std::clamp(loops_.evaluate(command.value), -kBeyondAnyTile, kBeyondAnyTile));
+        std::clamp(loops_.evaluate(command.value), -beyond_any_tile, beyond_any_tile));
   }
 
   accesses.count = 0;
@@ -82,7 +82,7 @@ void Resolver::check_bounds(const OperandCode& code, const Reach& reach, std::si
   const Storage& storage = program_.storages[code.storage];
   const Wide element = reach.lowest < 0 ? reach.lowest : reach.highest;
   std::string detail = fmt::format("{} reaches element {} of {:?}, which has {}",
-                                   kOperandNames[index], element, storage.name, state.elements);
+                                   operand_names[index], element, storage.name, state.elements);
   if (state.elements < storage.elements) {
     detail +=
         fmt::format(" inside region {}; the stream declares {}", storage.region, storage.elements);
@@ -125,7 +125,7 @@ void Resolver::check_overlap(const Command& command, std::size_t index, const Re
   const StorageState& state = storages_[d.storage];
   throw Fault{FMX_FAULT_BUFFER_OVERLAP,
               fmt::format("{} overlaps d in {:?} without being the same elements",
-                          kOperandNames[index], program_.storages[d.storage].name),
+                          operand_names[index], program_.storages[d.storage].name),
               state.address + read.slot * state.slot_bytes};
 }
 

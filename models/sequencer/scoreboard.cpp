@@ -5,7 +5,7 @@
 namespace fusemax {
 namespace {
 
-constexpr std::array kEngines{FMX_ENGINE_DMA, FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D};
+constexpr std::array all_engines{FMX_ENGINE_DMA, FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D};
 
 }  // namespace
 
@@ -76,8 +76,8 @@ void Scoreboard::claim_slots(const Entry& issued) {
 }
 
 void Scoreboard::fence(unsigned wait_for, unsigned hold) {
-  for (const auto held : kEngines) {
-    for (const auto awaited : kEngines) {
+  for (const auto held : all_engines) {
+    for (const auto awaited : all_engines) {
       if ((hold >> held & wait_for >> awaited & 1) == 0) continue;
       held_until_cycles_[held] = std::max(held_until_cycles_[held], done_cycles_[awaited]);
     }
@@ -99,7 +99,7 @@ void Scoreboard::pass_time(std::uint64_t cycle) {
 
 void Scoreboard::settle(std::uint64_t cycle) {
   if (cycle <= now()) return;
-  for (const auto engine : kEngines) settle_engine(engine, cycle);
+  for (const auto engine : all_engines) settle_engine(engine, cycle);
   ledger_.settle(cycle);
 }
 
@@ -137,7 +137,7 @@ void Scoreboard::report_slice(fmx_engine_t engine, const Calendar::Booking& book
 }
 
 void Scoreboard::cut_slices() {
-  for (const auto engine : kEngines) {
+  for (const auto engine : all_engines) {
     const auto bookings = calendars_[engine].bookings();
     if (bookings.empty() || bookings.front().start >= now()) continue;
     report_slice(engine, bookings.front(), now());
@@ -187,13 +187,13 @@ void Scoreboard::describe(std::span<const std::uint32_t> origins,
                                 65536;
     }
     *out++ = slots;
-    *out++ = std::uint64_t{waiting.command} << 32 | waiting.sizes[kDepth] << 4 |
+    *out++ = std::uint64_t{waiting.command} << 32 | waiting.sizes[depth_axis] << 4 |
              static_cast<unsigned>(waiting.readers_wait_for);
-    *out++ = std::uint64_t{waiting.sizes[kRows]} << 32 | waiting.sizes[kCols];
+    *out++ = std::uint64_t{waiting.sizes[rows_axis]} << 32 | waiting.sizes[cols_axis];
     *out++ = ahead(waiting.end_cycle);
     *out++ = ahead(waiting.done_cycle);
   }
-  for (const auto engine : kEngines) {
+  for (const auto engine : all_engines) {
     *out++ = ahead(done_cycles_[engine]);
     *out++ = ahead(held_until_cycles_[engine]);
     *out++ = calendars_[engine].bookings().size();
@@ -223,7 +223,7 @@ void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns
     claim_slots(entry(sequence));
   }
   last_retire_cycle_ += cycles;
-  for (const auto engine : kEngines) {
+  for (const auto engine : all_engines) {
     done_cycles_[engine] += cycles;
     held_until_cycles_[engine] += cycles;
     for (auto& booking : calendars_[engine].bookings()) {

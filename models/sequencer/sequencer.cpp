@@ -7,7 +7,7 @@
 namespace fusemax {
 namespace {
 
-constexpr int kCommandsPerAdvance = 4096;
+constexpr int commands_per_advance = 4096;
 
 std::uint64_t limit_of(const Job& job) {
   const std::uint64_t limit = std::min(job.time_limit_cycles, Job{}.time_limit_cycles);
@@ -87,7 +87,7 @@ class Sequencer::Run {
   }
 
   void run(std::uint64_t cycle) {
-    for (int i = 0; i < kCommandsPerAdvance && !interpreter_.at_end(); ++i) {
+    for (int i = 0; i < commands_per_advance && !interpreter_.at_end(); ++i) {
       interpreter_.step();
       if (ledger_.is_full()) throw Fault{FMX_FAULT_TOO_LONG, "a counter has reached 2^63"};
       if (ledger_.now() >= cycle) break;

@@ -39,7 +39,7 @@ Board::Board(const sc_core::sc_module_name& name, Platform& platform, const CpuO
   cpu.external_interrupt.bind(external_line_);
   uart.interrupt.bind(uart_line_);
   plic.connect(uart_interrupt, uart_line_);
-  plic.connect(kAcceleratorInterrupt, platform.interrupt());
+  plic.connect(accelerator_interrupt, platform.interrupt());
 
   for (RegisterBank* bank :
        {&finisher.registers, &clint.registers, &plic.registers, &uart.registers}) {

@@ -34,7 +34,7 @@ std::uint64_t simulated_ns() {
 }  // namespace
 
 AddressRange dram_range(const Platform& platform) {
-  return {kDramBase, platform.options().accelerator.hardware.dram.size_bytes};
+  return {dram_base, platform.options().accelerator.hardware.dram.size_bytes};
 }
 
 FirmwareRun::FirmwareRun(Platform& platform, const ElfImage& image, Console& console,

@@ -92,7 +92,7 @@ int boot_command(CommandLine& line) {
   options.firmware.semihosting_root = options.semihosting_root;
   if (!options.translate) options.firmware.hart.translate_after_runs.reset();
 
-  const ElfImage image(InputFile(options.path), {kDramBase, config.hardware.dram.size_bytes});
+  const ElfImage image(InputFile(options.path), {dram_base, config.hardware.dram.size_bytes});
   std::optional<GdbListener> listener;
   if (options.gdb_port) listener.emplace(*options.gdb_port);
   RunOutputs outputs(options.outputs, design_of(config), {options.path});

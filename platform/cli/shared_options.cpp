@@ -29,7 +29,7 @@ void add_simulation_options(CommandLine& line, RunSettings& settings) {
   line.option("--simd", "TARGET", "Force the kernels' target: portable, avx2 or avx512",
               settings.simd);
   line.flag("--strict", "Treat warnings as errors", settings.strict);
-  line.option("--inject", "FAULT", "Inject a hardware fault: " + std::string(kInjectionForms),
+  line.option("--inject", "FAULT", "Inject a hardware fault: " + std::string(injection_forms),
               settings.injections);
   line.option("--log-level", "LEVEL", "debug, info, warning (default), error or off",
               [](const std::string& text) {

@@ -65,8 +65,8 @@ SavedRun read_saved_run(const std::filesystem::path& path) {
     throw InputError(fmt::format("{} is a trace; expected a result from --json", run.name));
   }
   const SavedRunReader read(run.name);
-  if (const double schema = read.number(json, "schema"); schema != kResultSchema) {
-    throw InputError(fmt::format("{} has schema {}; expected {}", run.name, schema, kResultSchema));
+  if (const double schema = read.number(json, "schema"); schema != result_schema) {
+    throw InputError(fmt::format("{} has schema {}; expected {}", run.name, schema, result_schema));
   }
   run.status = text_or(json, "status", "ok");
   run.bound = text_or(read.object(json, "bound"), "text", "");
@@ -79,9 +79,9 @@ SavedRun read_saved_run(const std::filesystem::path& path) {
   const Json& labels = read.object(json, "labels");
   for (const auto& label : labels.items()) {
     SavedRun::Numbers counts = read.numbers(labels, label.key());
-    for (const EngineNames& engine : kEngines) {
+    for (const EngineNames& engine : all_engines) {
       run.label_busy_cycles[fmt::format("{} on {}", label.key(), engine.key)] =
-          counts[std::string(kCounters[busy_counter(engine.id)].name)];
+          counts[std::string(counter_table[busy_counter(engine.id)].name)];
     }
   }
   const Json& layers = read.object(json, "layers");

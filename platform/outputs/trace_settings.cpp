@@ -15,7 +15,7 @@ std::uint64_t parse_cycles(const std::string& text, std::string_view option,
                            std::uint64_t frequency_hz) {
   if (!to_lower(trim(text)).ends_with('s')) return parse_count(text, option);
   const double cycles = std::round(parse_seconds(text, option) * static_cast<double>(frequency_hz));
-  return cycles < 0x1p64 ? static_cast<std::uint64_t>(cycles) : kNeverCycle;
+  return cycles < 0x1p64 ? static_cast<std::uint64_t>(cycles) : never_cycle;
 }
 
 void refuse_options_without_a_file(const OutputOptions& options) {
@@ -52,10 +52,10 @@ TraceSettings parse_trace_settings(const OutputOptions& options, std::uint64_t f
   }
   if (!options.trace_limit.empty()) {
     settings.limit_bytes = parse_bytes(options.trace_limit, "--trace-limit");
-    if (settings.limit_bytes < kSmallestFileLimitBytes) {
+    if (settings.limit_bytes < smallest_file_limit_bytes) {
       throw InputError(fmt::format("--trace-limit: found {}, expected at least {}",
                                    quote(options.trace_limit),
-                                   format_exact_bytes(kSmallestFileLimitBytes)));
+                                   format_exact_bytes(smallest_file_limit_bytes)));
     }
   }
   if (!options.sample_period.empty()) {

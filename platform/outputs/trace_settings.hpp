@@ -14,7 +14,7 @@ enum class TraceFormat : std::uint8_t { perfetto, vcd };
 
 struct TraceSettings {
   TimeWindow window;
-  std::uint64_t limit_bytes = kDefaultFileLimitBytes;
+  std::uint64_t limit_bytes = default_file_limit_bytes;
   std::uint64_t sample_period_cycles = 0;  ///< 0 lets the writer choose
 };
 

@@ -16,8 +16,8 @@ namespace fusemax {
 namespace {
 
 /// Keeps the page to a few megabytes.
-constexpr std::size_t kMostTrackItems = 50'000;
-constexpr std::uint64_t kFillReachCycles = 1 << 16;
+constexpr std::size_t most_track_items = 50'000;
+constexpr std::uint64_t fill_reach_cycles = 1 << 16;
 
 void write_peak_rates(JsonWriter& json, const HardwareConfig& hardware) {
   json.key("hardware").begin_object().member("frequency_hz", hardware.clock.frequency_hz);
@@ -30,7 +30,7 @@ void write_peak_rates(JsonWriter& json, const HardwareConfig& hardware) {
 }  // namespace
 
 void RunReport::add(Track& track, TimeWindow time, std::string_view name, std::string_view detail) {
-  if (track.size == kMostTrackItems) {
+  if (track.size == most_track_items) {
     cut_cycle_ = std::min(cut_cycle_, time.from_cycle);
     return;
   }
@@ -80,11 +80,11 @@ void RunReport::write_samples(JsonWriter& json, const HardwareConfig& hardware) 
     const Sample& start = samples[index - 1];
     const Sample& end = samples[index];
     // Work counts only when an operation retires, so how full its tiles are is taken more widely.
-    const std::size_t reach = kFillReachCycles / (samples[1].cycle - samples[0].cycle);
+    const std::size_t reach = fill_reach_cycles / (samples[1].cycle - samples[0].cycle);
     const Sample& wide_start = samples[index - std::min(index, reach + 1)];
     const Sample& wide_end = samples[std::min(index + reach, samples.size() - 1)];
     json.begin_object().member("start", start.cycle).member("cycles", end.cycle - start.cycle);
-    for (const EngineNames& engine : kEngines) {
+    for (const EngineNames& engine : all_engines) {
       const fmx_counter_id_t busy_id = busy_counter(engine.id);
       const double busy = static_cast<double>(end.totals[busy_id] - start.totals[busy_id]) /
                           static_cast<double>(end.cycle - start.cycle);
@@ -103,13 +103,13 @@ void RunReport::write_timeline(JsonWriter& json) const {
     json.key(key).raw('[' + track.items + ']');
   };
   json.key("timeline").begin_object();
-  if (cut_cycle_ != kNeverCycle) json.member("cut_cycle", cut_cycle_);
+  if (cut_cycle_ != never_cycle) json.member("cut_cycle", cut_cycle_);
   json.key("names").begin_array();
   for (const std::string& name : names_.names()) json.value(name);
   json.end_array();
   write_track("jobs", spans_[static_cast<int>(SpanKind::job)]);
   write_track("layers", spans_[static_cast<int>(SpanKind::layer)]);
-  for (const EngineNames& engine : kEngines) write_track(engine.key, engines_[engine.id]);
+  for (const EngineNames& engine : all_engines) write_track(engine.key, engines_[engine.id]);
   write_track("skips", skips_);
   write_track("host", host_);
   json.end_object();
@@ -120,7 +120,7 @@ std::string RunReport::format_page(const RunResult& result) const {
   json.begin_object().key("result").raw(format_result_json(result));
   write_peak_rates(json, result.design.hardware);
   json.key("meanings").begin_object();
-  for (const CounterInfo& counter : kCounters) json.member(counter.name, counter.description);
+  for (const CounterInfo& counter : counter_table) json.member(counter.name, counter.description);
   json.end_object();
   write_samples(json, result.design.hardware);
   write_timeline(json);

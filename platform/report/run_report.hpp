@@ -48,7 +48,7 @@ class RunReport : public Sampler {
   NameTable names_;
   std::string tile_;
   /// Where the first track ran out of room.
-  std::uint64_t cut_cycle_ = kNeverCycle;
+  std::uint64_t cut_cycle_ = never_cycle;
 };
 
 }  // namespace fusemax

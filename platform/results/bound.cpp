@@ -12,7 +12,7 @@
 namespace fusemax {
 namespace {
 
-constexpr double kBindingShare = 0.8;
+constexpr double binding_share = 0.8;
 
 double busy_share(const RunResult& result, fmx_engine_t engine) {
   return result.share(result.counters[busy_counter(engine)]);
@@ -37,13 +37,13 @@ std::string main_labels_clause(const RunResult& result, fmx_engine_t engine) {
 
 std::string part_filled_clause(const RunResult& result, fmx_engine_t engine) {
   const double filled = result.utilization(engine) / busy_share(result, engine);
-  if (filled >= kBindingShare) return "";
+  if (filled >= binding_share) return "";
   if (engine == FMX_ENGINE_DMA) {
     return fmt::format(" Its transfers are so small that they use only {} of the bandwidth.",
                        format_share(filled));
   }
   return fmt::format(" Its tiles fill only {} of the {}.", format_share(filled),
-                     kEngines[engine].title);
+                     all_engines[engine].title);
 }
 
 std::string engine_reason(const RunResult& result, fmx_engine_t engine) {
@@ -54,18 +54,18 @@ std::string engine_reason(const RunResult& result, fmx_engine_t engine) {
     return fmt::format("bound by DRAM bandwidth: the channel {}.", busy);
   }
   const fmx_engine_t other = engine == FMX_ENGINE_ARRAY2D ? FMX_ENGINE_ARRAY1D : FMX_ENGINE_ARRAY2D;
-  if (busy_share(result, other) < kBindingShare) {
-    return fmt::format("bound by the {}, which {}.", kEngines[engine].title, busy);
+  if (busy_share(result, other) < binding_share) {
+    return fmt::format("bound by the {}, which {}.", all_engines[engine].title, busy);
   }
-  return fmt::format("bound by compute: the {} {}, and the {} in {}.", kEngines[engine].title, busy,
-                     kEngines[other].title, format_share(busy_share(result, other)));
+  return fmt::format("bound by compute: the {} {}, and the {} in {}.", all_engines[engine].title,
+                     busy, all_engines[other].title, format_share(busy_share(result, other)));
 }
 
 std::string main_stall_clause(const RunResult& result, fmx_engine_t engine) {
   const auto idle_cycles = [&](const IdleCauseNames& cause) {
     return result.counters[idle_counter(engine, cause.id)];
   };
-  const IdleCauseNames& cause = *std::ranges::max_element(kIdleCauseNames, {}, idle_cycles);
+  const IdleCauseNames& cause = *std::ranges::max_element(idle_cause_names, {}, idle_cycles);
   return fmt::format("waits for {} in {}", cause.waiting_for,
                      format_share(result.share(idle_cycles(cause))));
 }
@@ -74,7 +74,7 @@ std::string stall_reason(const RunResult& result, fmx_engine_t engine) {
   std::string sentence = fmt::format(
       "bound by stalls: its busiest engine, the {}, works in only {} of the cycles and "
       "{}.",
-      kEngines[engine].title, format_share(busy_share(result, engine)),
+      all_engines[engine].title, format_share(busy_share(result, engine)),
       main_stall_clause(result, engine));
   if (engine != FMX_ENGINE_ARRAY2D && busy_share(result, FMX_ENGINE_ARRAY2D) > 0) {
     sentence += fmt::format(" The 2D array {}.", main_stall_clause(result, FMX_ENGINE_ARRAY2D));
@@ -85,11 +85,11 @@ std::string stall_reason(const RunResult& result, fmx_engine_t engine) {
 /// Its sentence lacks a subject.
 Bound bound_of_jobs(const RunResult& result) {
   const EngineNames& busiest = *std::ranges::max_element(
-      kEngines, {}, [&](const EngineNames& engine) { return busy_share(result, engine.id); });
+      all_engines, {}, [&](const EngineNames& engine) { return busy_share(result, engine.id); });
   const double share = busy_share(result, busiest.id);
   if (share == 0) return {"none", ""};
   const std::string filled = part_filled_clause(result, busiest.id);
-  if (share < kBindingShare) return {"stalls", stall_reason(result, busiest.id) + filled};
+  if (share < binding_share) return {"stalls", stall_reason(result, busiest.id) + filled};
   return {busiest.id == FMX_ENGINE_DMA ? "dram" : busiest.key,
           engine_reason(result, busiest.id) + filled};
 }

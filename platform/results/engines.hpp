@@ -15,7 +15,7 @@ struct EngineNames {
 };
 
 /// Indexed by fmx_engine_t.
-inline constexpr std::array<EngineNames, FMX_ENGINE_COUNT> kEngines{{
+inline constexpr std::array<EngineNames, FMX_ENGINE_COUNT> all_engines{{
     {FMX_ENGINE_DMA, "dma", "DMA"},
     {FMX_ENGINE_ARRAY2D, "array2d", "2D array"},
     {FMX_ENGINE_ARRAY1D, "array1d", "1D array"},
@@ -28,7 +28,7 @@ struct IdleCauseNames {
 };
 
 /// Indexed by IdleCause.
-inline constexpr std::array<IdleCauseNames, kIdleCauses> kIdleCauseNames{{
+inline constexpr std::array<IdleCauseNames, idle_cause_count> idle_cause_names{{
     {IdleCause::dram, "DRAM", "data from DRAM"},
     {IdleCause::array, "array", "an array's result"},
     {IdleCause::buffer, "buffer", "a free slot or buffer"},
@@ -38,7 +38,7 @@ inline constexpr std::array<IdleCauseNames, kIdleCauses> kIdleCauseNames{{
 
 /// Whether operations count it, so that it divides among labels and layers.
 constexpr bool counts_by_label(fmx_counter_id_t id) {
-  for (const EngineNames& engine : kEngines) {
+  for (const EngineNames& engine : all_engines) {
     if (id == busy_counter(engine.id)) return true;
   }
   return id >= FMX_COUNTER_DMA_LOADS && id <= FMX_COUNTER_BUFFER_WRITE_BYTES;

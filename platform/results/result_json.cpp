@@ -38,7 +38,7 @@ void write_energy_and_area(JsonWriter& json, const RunResult& result) {
 
 void write_counters(JsonWriter& json, const RunResult& result) {
   json.key("counters").begin_object();
-  for (const CounterInfo& counter : kCounters) {
+  for (const CounterInfo& counter : counter_table) {
     json.member(counter.name, result.counters[counter.id]);
   }
   // A native host has no modelled core, but the key is part of every result.
@@ -48,7 +48,7 @@ void write_counters(JsonWriter& json, const RunResult& result) {
 }
 
 void write_part(JsonWriter& json, const Counters& counters, const Design& design) {
-  for (const CounterInfo& counter : kCounters) {
+  for (const CounterInfo& counter : counter_table) {
     if (counts_by_label(counter.id)) json.member(counter.name, counters[counter.id]);
   }
   json.member("energy_joules", energy_of(counters, design).total_joules());
@@ -75,7 +75,7 @@ void write_labels_and_layers(JsonWriter& json, const RunResult& result) {
 std::string format_result_json(const RunResult& result) {
   const RunDescription& run = result.description;
   JsonWriter json(JsonWriter::Layout::indented);
-  json.begin_object().member("schema", kResultSchema).member("command", run.command);
+  json.begin_object().member("schema", result_schema).member("command", run.command);
   json.member("status", status_name(result.status));
   if (!result.fault.empty()) json.member("fault", result.fault);
   json.member("cycles", result.cycles()).member("seconds", result.seconds());

@@ -7,7 +7,7 @@
 
 namespace fusemax {
 
-inline constexpr int kResultSchema = 1;
+inline constexpr int result_schema = 1;
 
 std::string format_result_json(const RunResult& result);
 

@@ -14,8 +14,8 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kMostSummaryLabels = 24;
-constexpr std::array kSummaryEngines{FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D, FMX_ENGINE_DMA};
+constexpr std::size_t most_summary_labels = 24;
+constexpr std::array summary_engines{FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D, FMX_ENGINE_DMA};
 
 std::string totals_table(const RunResult& result) {
   const Counters& counters = result.counters;
@@ -53,11 +53,11 @@ std::string totals_table(const RunResult& result) {
 
 std::string engines_table(const RunResult& result) {
   std::vector<TableRow> rows{{"Engine", "Utilization", "Busy", "  Waiting for:"}};
-  for (const IdleCauseNames& cause : kIdleCauseNames) rows[0].emplace_back(cause.word);
-  for (const fmx_engine_t engine : kSummaryEngines) {
-    TableRow row{std::string(kEngines[engine].title), format_share(result.utilization(engine)),
+  for (const IdleCauseNames& cause : idle_cause_names) rows[0].emplace_back(cause.word);
+  for (const fmx_engine_t engine : summary_engines) {
+    TableRow row{std::string(all_engines[engine].title), format_share(result.utilization(engine)),
                  format_share(result.share(result.counters[busy_counter(engine)])), ""};
-    for (const IdleCauseNames& cause : kIdleCauseNames) {
+    for (const IdleCauseNames& cause : idle_cause_names) {
       row.push_back(format_share(result.share(result.counters[idle_counter(engine, cause.id)])));
     }
     rows.push_back(std::move(row));
@@ -67,16 +67,16 @@ std::string engines_table(const RunResult& result) {
 
 std::uint64_t all_busy_cycles(const LabelResult& label) {
   std::uint64_t cycles = 0;
-  for (const EngineNames& engine : kEngines) cycles += label.counters[busy_counter(engine.id)];
+  for (const EngineNames& engine : all_engines) cycles += label.counters[busy_counter(engine.id)];
   return cycles;
 }
 
 /// In stream order; if there are too many, the busiest first and the rest as one.
 std::vector<LabelResult> summary_labels(std::vector<LabelResult> labels) {
-  if (labels.size() <= kMostSummaryLabels) return labels;
+  if (labels.size() <= most_summary_labels) return labels;
   std::ranges::stable_sort(labels, std::greater(), all_busy_cycles);
-  LabelResult rest{fmt::format("({} others)", labels.size() - kMostSummaryLabels + 1), {}};
-  for (; labels.size() >= kMostSummaryLabels; labels.pop_back()) {
+  LabelResult rest{fmt::format("({} others)", labels.size() - most_summary_labels + 1), {}};
+  for (; labels.size() >= most_summary_labels; labels.pop_back()) {
     rest.counters += labels.back().counters;
   }
   labels.push_back(rest);
@@ -88,7 +88,7 @@ std::string labels_table(const RunResult& result) {
       {"Label", "2D busy cycles", "1D busy cycles", "DMA busy cycles", "DRAM traffic", "Energy"}};
   for (const LabelResult& label : summary_labels(result.labels)) {
     TableRow row{printable(label.name)};
-    for (const fmx_engine_t engine : kSummaryEngines) {
+    for (const fmx_engine_t engine : summary_engines) {
       const std::uint64_t cycles = label.counters[busy_counter(engine)];
       row.push_back(cycles == 0 ? "-" : format_grouped(cycles));
     }
@@ -124,8 +124,8 @@ std::string format_summary(const RunResult& result) {
 
 std::string format_counter_help() {
   std::vector<TableRow> rows;
-  rows.reserve(kCounters.size());
-  for (const CounterInfo& counter : kCounters) {
+  rows.reserve(counter_table.size());
+  for (const CounterInfo& counter : counter_table) {
     rows.push_back({"  " + std::string(counter.name), std::string(counter.description)});
   }
   return "Counters (an engine's busy and idle cycles add up to `cycles`):\n" +

@@ -21,7 +21,7 @@
 namespace fusemax {
 namespace {
 
-constexpr int kChildThrewStatus = 3;
+constexpr int child_threw_status = 3;
 
 [[noreturn]] void be_child(const std::function<std::string()>& work, int pipe, pid_t parent) {
   // The parent decides when to stop, so that an interrupted point is never recorded as failed.
@@ -33,7 +33,7 @@ constexpr int kChildThrewStatus = 3;
   try {
     text = work();
   } catch (const std::exception& error) {
-    status = kChildThrewStatus;
+    status = child_threw_status;
     text = error.what();
   }
   for (std::string_view rest = text; !rest.empty();) {
@@ -86,7 +86,7 @@ class ChildProcess {
                                             WTERMSIG(status), ::strsignal(WTERMSIG(status)))};
     }
     const int code = WEXITSTATUS(status);
-    if (code == 0 || code == kChildThrewStatus) return ChildResult{code == 0, text_};
+    if (code == 0 || code == child_threw_status) return ChildResult{code == 0, text_};
     return ChildResult{false, fmt::format("its process exited with status {}", code)};
   }
 

@@ -15,7 +15,7 @@ namespace fusemax {
 namespace {
 
 /// More series than this are a grid to analyse from the CSV, and not designs to rank.
-constexpr std::size_t kMostRankedSeries = 12;
+constexpr std::size_t most_ranked_series = 12;
 
 struct PointSeries {
   std::string name;
@@ -63,7 +63,7 @@ void add_means(Findings& findings, std::vector<PointSeries> series, bool is_enco
   std::erase_if(series, [is_encoder](const PointSeries& each) {
     return each.is_encoder != is_encoder || each.searches_buffer;
   });
-  if (series.size() < 2 || series.size() > kMostRankedSeries) return;
+  if (series.size() < 2 || series.size() > most_ranked_series) return;
   const PointSeries& subject = series.back();
   Names clauses;
   for (auto other = series.begin(); other + 1 != series.end(); ++other) {
@@ -104,7 +104,7 @@ std::vector<TableRow> worst_errors(const std::vector<PointSeries>& all) {
     });
     if (compared == 0) continue;
     TableRow row{series.command(), printable(series.name), std::to_string(compared)};
-    for (const PublishedMetric& metric : kPublishedMetrics) {
+    for (const PublishedMetric& metric : published_metrics) {
       row.push_back(worst_error(series, metric));
     }
     rows.push_back(std::move(row));

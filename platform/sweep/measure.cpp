@@ -44,7 +44,7 @@ Record record_of(const RunResult& result) {
   record.set("energy_joules.dram", energy.dram_joules);
   record.set("area_mm2.total", area_of(result.design).total_mm2());
   record.set("buffer.size_bytes", std::to_string(result.design.hardware.buffer.size_bytes));
-  for (const CounterInfo& counter : kCounters) {
+  for (const CounterInfo& counter : counter_table) {
     record.set(counter.name, std::to_string(result.counters[counter.id]));
   }
   for (const LabelResult& label : result.labels) {

@@ -14,7 +14,7 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kMostSweepPoints = 100'000;
+constexpr std::size_t most_sweep_points = 100'000;
 
 class PointBuilder {
  public:
@@ -85,7 +85,7 @@ class PointBuilder {
 std::size_t count_combinations(const std::vector<Setting>& settings) {
   std::size_t count = 1;
   for (const Setting& setting : settings) {
-    count = std::min(count * setting.values.size(), kMostSweepPoints + 1);
+    count = std::min(count * setting.values.size(), most_sweep_points + 1);
   }
   return count;
 }
@@ -128,9 +128,9 @@ SweepPlan load_sweep(const std::string& name_or_path) {
   SweepPlan plan{file.name, {}};
   for (const std::vector<Setting>& settings : read_sweep_designs(file)) {
     const std::size_t count = count_combinations(settings);
-    if (plan.points.size() + count > kMostSweepPoints) {
+    if (plan.points.size() + count > most_sweep_points) {
       throw InputError(
-          fmt::format("{} has more than the limit of {} points", file.name, kMostSweepPoints));
+          fmt::format("{} has more than the limit of {} points", file.name, most_sweep_points));
     }
     for (std::size_t index = 0; index < count; ++index) {
       plan.points.push_back(builder.build(settings, index, count));

@@ -10,8 +10,8 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kPublishedBatch = 64;
-constexpr std::uint64_t kParetoTokens = 256 << 10;
+constexpr std::uint64_t published_batch = 64;
+constexpr std::uint64_t pareto_tokens = 256 << 10;
 
 struct PublishedDesign {
   std::string_view table;
@@ -19,7 +19,7 @@ struct PublishedDesign {
   fmx_mapping_t mapping;
 };
 
-constexpr std::array<PublishedDesign, 5> kPublishedDesigns{{
+constexpr std::array<PublishedDesign, 5> published_designs{{
     {"attn-unfused", true, FMX_MAPPING_UNFUSED},
     {"attn-flat", true, FMX_MAPPING_THREE_PASS},
     {"attn-cascade", true, FMX_MAPPING_ONE_PASS},
@@ -44,7 +44,7 @@ PublishedTables::PublishedTables(const std::filesystem::path& folder) {
     throw InputError(fmt::format("--against: {} is not a folder", folder.string()));
   }
   Names tables{"end2end-flat", "end2end-proposal", "pareto"};
-  for (const PublishedDesign& design : kPublishedDesigns) tables.emplace_back(design.table);
+  for (const PublishedDesign& design : published_designs) tables.emplace_back(design.table);
   for (const std::string& table : tables) {
     const std::filesystem::path path = folder / (table + ".csv");
     if (exists(path, error)) read(path, table);
@@ -70,7 +70,7 @@ void PublishedTables::read(const std::filesystem::path& path, const std::string&
     const std::uint64_t size =
         parse_count(record.text(size_column), fmt::format("{}: {}", place, size_column));
     Values& values = rows_[published_row_key(table, record.text("model"), size)];
-    for (const PublishedMetric& metric : kPublishedMetrics) {
+    for (const PublishedMetric& metric : published_metrics) {
       const std::string text = record.text(metric.their_column);
       if (trim(text).empty()) continue;
       const std::string what = fmt::format("{}: {}", place, metric.their_column);
@@ -93,14 +93,14 @@ PublishedTables::Values PublishedTables::row(std::string_view table, const Sweep
 PublishedTables::Values PublishedTables::values_for(const SweepPoint& point) const {
   const HardwareConfig& hardware = point.config.hardware;
   const fmx_mapping_t mapping = point.options.mapping.mapping;
-  if (point.batch != kPublishedBatch || point.options.dtype == FMX_DTYPE_FP32) return {};
+  if (point.batch != published_batch || point.options.dtype == FMX_DTYPE_FP32) return {};
   if (point.searches_buffer) {
-    const bool is_pareto = !point.is_encoder && point.tokens == kParetoTokens &&
+    const bool is_pareto = !point.is_encoder && point.tokens == pareto_tokens &&
                            mapping == FMX_MAPPING_ONE_PASS &&
                            is_resized_preset(hardware, fusemax_.hardware);
     return is_pareto ? row("pareto", point, hardware.array2d.rows) : Values{};
   }
-  for (const PublishedDesign& design : kPublishedDesigns) {
+  for (const PublishedDesign& design : published_designs) {
     if (mapping != design.mapping || hardware != (design.is_flat ? flat_ : fusemax_).hardware) {
       continue;
     }
@@ -120,7 +120,7 @@ PublishedTables::Values PublishedTables::values_for(const SweepPoint& point) con
 
 void PublishedTables::annotate(const SweepPoint& point, Record& record) const {
   const Values values = values_for(point);
-  for (const PublishedMetric& metric : kPublishedMetrics) {
+  for (const PublishedMetric& metric : published_metrics) {
     const std::optional<double> ours = record.number(metric.column);
     if (!ours || !values.contains(metric.name)) continue;
     const double theirs = values.at(metric.name);

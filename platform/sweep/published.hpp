@@ -19,7 +19,7 @@ struct PublishedMetric {
   bool is_share;  ///< its error is a difference, and not a ratio less one
 };
 
-inline constexpr std::array<PublishedMetric, 6> kPublishedMetrics{{
+inline constexpr std::array<PublishedMetric, 6> published_metrics{{
     {"latency", "seconds", "latency", 1, false},
     {"energy", "energy_joules.total", "energy", 1e-12, false},
     {"traffic", "traffic_bytes", "traffic", 1, false},

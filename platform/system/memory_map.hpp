@@ -5,9 +5,9 @@
 
 namespace fusemax {
 
-inline constexpr std::uint64_t kAcceleratorBase = 0x4000'0000;
-inline constexpr unsigned kAcceleratorInterrupt = 16;
-inline constexpr std::uint64_t kDramBase = 0x8000'0000;
-inline constexpr std::uint64_t kMaxDramBytes = std::uint64_t{1} << 62;
+inline constexpr std::uint64_t accelerator_base = 0x4000'0000;
+inline constexpr unsigned accelerator_interrupt = 16;
+inline constexpr std::uint64_t dram_base = 0x8000'0000;
+inline constexpr std::uint64_t max_dram_bytes = std::uint64_t{1} << 62;
 
 }  // namespace fusemax

@@ -18,8 +18,8 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kHostStackBytes = 16 << 20;
-constexpr std::uint64_t kNanosecondsPerSecond = 1'000'000'000;
+constexpr std::size_t host_stack_bytes = 16 << 20;
+constexpr std::uint64_t nanoseconds_per_second = 1'000'000'000;
 
 /// Unwinds the software when the simulation has failed. No std::exception, so that few catch it.
 struct HostCancelled {};
@@ -42,7 +42,7 @@ class NativeHost::Thread : public sc_core::sc_module {
     platform.bus().attach(bus_);
     interrupt_.bind(platform.interrupt());
     SC_THREAD(serve);
-    set_stack_size(kHostStackBytes);
+    set_stack_size(host_stack_bytes);
   }
 
   void run(const std::function<void()>& software) {
@@ -149,7 +149,7 @@ class NativeHost::Thread : public sc_core::sc_module {
     // quantum. Latched counters stand still, so a burst of them may run ahead.
     if (command == tlm::TLM_WRITE_COMMAND || offset < FMX_REG_COUNTERS) catch_up();
     if (offset > FMX_REGISTER_BLOCK_BYTES - sizeof value ||
-        !transfer(command, kAcceleratorBase + offset, &value, sizeof value)) {
+        !transfer(command, accelerator_base + offset, &value, sizeof value)) {
       platform_.diagnostics().warn(
           name(), fmt::format("access to offset {:#x}, outside the register block", offset));
     }
@@ -198,7 +198,7 @@ class NativeHost::Thread : public sc_core::sc_module {
   MemoryPort bus_{"bus"};
   sc_core::sc_in<bool> interrupt_{"interrupt"};
   tlm_utils::tlm_quantumkeeper keeper_;
-  Clock nanoseconds_{kNanosecondsPerSecond};
+  Clock nanoseconds_{nanoseconds_per_second};
   sc_core::sc_event wake_;
   const std::function<void()>* software_ = nullptr;
   std::exception_ptr failure_;
@@ -228,7 +228,7 @@ void NativeHost::run_with_device(const std::function<void(fmx_device_t&)>& softw
 const fmx_port_t& NativeHost::port() const { return thread_->port; }
 
 fmx_device_config_t NativeHost::device_config() const {
-  return {.memory = {kDramBase, platform_.options().accelerator.hardware.dram.size_bytes}};
+  return {.memory = {dram_base, platform_.options().accelerator.hardware.dram.size_bytes}};
 }
 
 }  // namespace fusemax

@@ -17,14 +17,15 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kMaxQuantumNs = 1'000'000'000;
+constexpr std::uint64_t max_quantum_ns = 1'000'000'000;
 
 void check_platform_options(const PlatformOptions& options) {
   const std::uint64_t dram_bytes = options.accelerator.hardware.dram.size_bytes;
-  if (dram_bytes == 0 || dram_bytes > kMaxDramBytes) {
-    throw InputError(fmt::format("DRAM has {} bytes; expected 1 to {}", dram_bytes, kMaxDramBytes));
+  if (dram_bytes == 0 || dram_bytes > max_dram_bytes) {
+    throw InputError(
+        fmt::format("DRAM has {} bytes; expected 1 to {}", dram_bytes, max_dram_bytes));
   }
-  if (options.quantum_ns > kMaxQuantumNs) {
+  if (options.quantum_ns > max_quantum_ns) {
     throw InputError(fmt::format("the quantum is {} ns; expected at most 1 s", options.quantum_ns));
   }
 }
@@ -39,8 +40,8 @@ class Platform::System : public sc_core::sc_module {
   InterruptLine interrupt{"interrupt"};
 
   explicit System(const sc_core::sc_module_name& name) : sc_module(name) {
-    bus.map(accelerator.registers, kAcceleratorBase, FMX_REGISTER_BLOCK_BYTES);
-    bus.map(dram.socket, kDramBase, kMaxDramBytes);
+    bus.map(accelerator.registers, accelerator_base, FMX_REGISTER_BLOCK_BYTES);
+    bus.map(dram.socket, dram_base, max_dram_bytes);
     bus.attach(accelerator.memory);
     accelerator.interrupt.bind(interrupt);
   }
@@ -48,11 +49,11 @@ class Platform::System : public sc_core::sc_module {
   /// Goes straight to the DRAM's socket, which works before elaboration too.
   void access_dram(tlm::tlm_command command, std::uint64_t address, std::uint8_t* data,
                    std::size_t size_bytes) {
-    const std::uint64_t offset = address - kDramBase;
+    const std::uint64_t offset = address - dram_base;
     if (offset > dram.size_bytes() || size_bytes > dram.size_bytes() - offset) {
       throw InputError(fmt::format("the {} bytes at {:#x} leave DRAM, which spans {:#x} to {:#x}",
-                                   size_bytes, address, kDramBase,
-                                   kDramBase + dram.size_bytes() - 1));
+                                   size_bytes, address, dram_base,
+                                   dram_base + dram.size_bytes() - 1));
     }
     for (std::size_t done = 0; done < size_bytes;) {
       tlm::tlm_generic_payload payload;

@@ -13,8 +13,8 @@
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kKeptLogBytes = 1 << 20;
-constexpr std::size_t kFirstStreamBytes = 1 << 14;
+constexpr std::size_t kept_log_bytes = 1 << 20;
+constexpr std::size_t first_stream_bytes = 1 << 14;
 
 struct SharedSystem {
   Platform platform;
@@ -40,7 +40,7 @@ TestBench::TestBench(const PlatformOptions& options)
   power_up(options);
   shared_system().in_use = true;
   set_log_sink([this](LogLevel, const std::string& line) {
-    if (log_.size() > kKeptLogBytes) log_.erase(0, kKeptLogBytes / 2);
+    if (log_.size() > kept_log_bytes) log_.erase(0, kept_log_bytes / 2);
     log_.append(line).push_back('\n');
   });
 }
@@ -74,7 +74,7 @@ void TestBench::require(fmx_status_t status, std::string_view action) {
 fmx_stream_t TestBench::build(const std::function<void(fmx_stream_t*)>& commands,
                               std::vector<std::uint8_t>& bytes) {
   fmx_stream_t stream;
-  bytes.resize(kFirstStreamBytes);
+  bytes.resize(first_stream_bytes);
   for (int attempt = 0; attempt < 2; ++attempt) {
     fmx_stream_init(&stream, fmx_device_caps(&device_), bytes.data(), bytes.size());
     commands(&stream);

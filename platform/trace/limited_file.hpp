@@ -10,8 +10,8 @@
 
 namespace fusemax {
 
-inline constexpr std::uint64_t kSmallestFileLimitBytes = 16 << 10;
-inline constexpr std::uint64_t kDefaultFileLimitBytes = 256 << 20;
+inline constexpr std::uint64_t smallest_file_limit_bytes = 16 << 10;
+inline constexpr std::uint64_t default_file_limit_bytes = 256 << 20;
 
 class LimitedFile {
  public:

@@ -13,20 +13,20 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kNanosecondsPerSecond = 1'000'000'000;
+constexpr std::uint64_t nanoseconds_per_second = 1'000'000'000;
 
 /// Thread ids, in the order in which viewers show them. Engines follow fmx_engine_t.
 enum PerfettoTrack : std::uint8_t {
-  kJobTrack = 11,
-  kLayerTrack,
-  kFirstEngineTrack,
-  kDoorbellTrack = kFirstEngineTrack + FMX_ENGINE_COUNT,
-  kInterruptTrack,
-  kMarkerTrack,
+  job_track = 11,
+  layer_track,
+  first_engine_track,
+  doorbell_track = first_engine_track + FMX_ENGINE_COUNT,
+  interrupt_track,
+  marker_track,
 };
 
-int process_of(int track) { return track < kDoorbellTrack ? 1 : 2; }
-int engine_track(fmx_engine_t engine) { return kFirstEngineTrack + static_cast<int>(engine); }
+int process_of(int track) { return track < doorbell_track ? 1 : 2; }
+int engine_track(fmx_engine_t engine) { return first_engine_track + static_cast<int>(engine); }
 
 void append_microseconds(std::string& text, std::uint64_t nanoseconds) {
   append_number(text, nanoseconds / 1000);
@@ -65,21 +65,21 @@ PerfettoWriter::PerfettoWriter(LimitedFile& file, const HardwareConfig& hardware
   std::string header = R"({"displayTimeUnit":"ns","traceEvents":[
 {"ph":"M","pid":1,"tid":0,"name":"process_name","args":{"name":"accelerator"}},
 {"ph":"M","pid":2,"tid":0,"name":"process_name","args":{"name":"host"}})";
-  header += track_metadata(kJobTrack, "jobs") + track_metadata(kLayerTrack, "layers");
-  for (const EngineNames& engine : kEngines) {
+  header += track_metadata(job_track, "jobs") + track_metadata(layer_track, "layers");
+  for (const EngineNames& engine : all_engines) {
     header += track_metadata(engine_track(engine.id), engine.key);
   }
-  header += track_metadata(kDoorbellTrack, "doorbells") +
-            track_metadata(kInterruptTrack, "interrupts") + track_metadata(kMarkerTrack, "markers");
+  header += track_metadata(doorbell_track, "doorbells") +
+            track_metadata(interrupt_track, "interrupts") + track_metadata(marker_track, "markers");
   file_.append(header);
 }
 
 void PerfettoWriter::end_complete_event(std::string& event, TimeWindow time,
                                         std::string_view args) const {
-  const std::uint64_t start_ns = ticks(time.from_cycle, kNanosecondsPerSecond);
+  const std::uint64_t start_ns = ticks(time.from_cycle, nanoseconds_per_second);
   append_microseconds(event.append(R"(","ts":)"), start_ns);
   append_microseconds(event.append(R"(,"dur":)"),
-                      ticks(time.to_cycle, kNanosecondsPerSecond) - start_ns);
+                      ticks(time.to_cycle, nanoseconds_per_second) - start_ns);
   append_number(event.append(R"(,"args":{"start_cycle":)"), time.from_cycle);
   append_number(event.append(R"(,"cycles":)"), time.to_cycle - time.from_cycle);
   event.append(args).append("}}");
@@ -95,13 +95,13 @@ std::string PerfettoWriter::complete_event(int track, std::string_view category,
 
 std::string PerfettoWriter::instant_event(int track, std::string_view name, std::uint64_t cycle,
                                           std::string_view args) const {
-  const bool is_host = track >= kDoorbellTrack;
+  const bool is_host = track >= doorbell_track;
   return fmt::format(
       ",\n"
       R"({{"ph":"i","s":"{}","pid":{},"tid":{},"cat":"{}","name":{},"ts":{},)"
       R"("args":{{"cycle":{}{}}}}})",
       is_host ? "t" : "g", process_of(track), track, is_host ? "host" : "notice", json_string(name),
-      microseconds(ticks(cycle, kNanosecondsPerSecond)), cycle, args);
+      microseconds(ticks(cycle, nanoseconds_per_second)), cycle, args);
 }
 
 void PerfettoWriter::append(const std::string& event, std::uint64_t end_cycle) {
@@ -121,7 +121,7 @@ void PerfettoWriter::end_span(SpanKind kind, std::uint64_t cycle, std::string_vi
   if (time.to_cycle > time.from_cycle) {
     // A description is cut so that the span fits in the room kept for the file's ending.
     const std::string event =
-        complete_event(is_job ? kJobTrack : kLayerTrack, is_job ? "job" : "layer", span->name, time,
+        complete_event(is_job ? job_track : layer_track, is_job ? "job" : "layer", span->name, time,
                        fault.empty() ? "" : R"(,"fault":)" + json_string(fault.substr(0, 300)));
     append(event, time.to_cycle);
     if (file_.is_full()) file_.append_ending(event);
@@ -151,7 +151,7 @@ void PerfettoWriter::on_slice(const Slice& slice) {
 
 void PerfettoWriter::on_skip(const Skip& skip, TimeWindow shown) {
   const bool is_whole = shown.to_cycle - shown.from_cycle == skip.period_cycles * skip.repeats;
-  for (const EngineNames& engine : kEngines) {
+  for (const EngineNames& engine : all_engines) {
     const std::string args =
         fmt::format(R"(,"repeats":{},"period_cycles":{},"period_iterations":{},"busy_cycles":{},)"
                     R"("offset":"{:#x}"{})",
@@ -170,13 +170,13 @@ void PerfettoWriter::on_host_event(const HostEvent& event) {
   };
   switch (event.kind) {
     case HostEvent::Kind::doorbell:
-      return write(kDoorbellTrack, "doorbell");
+      return write(doorbell_track, "doorbell");
     case HostEvent::Kind::interrupt_raised:
-      return write(kInterruptTrack, "interrupt");
+      return write(interrupt_track, "interrupt");
     case HostEvent::Kind::interrupt_cleared:
-      return write(kInterruptTrack, "line cleared");
+      return write(interrupt_track, "line cleared");
     case HostEvent::Kind::marker:
-      return write(kMarkerTrack, fmt::format("marker {}", event.value),
+      return write(marker_track, fmt::format("marker {}", event.value),
                    fmt::format(R"(,"value":{})", event.value));
   }
 }
@@ -200,16 +200,16 @@ void PerfettoWriter::on_reading(std::uint64_t cycle, const Counters& totals) {
 }
 
 void PerfettoWriter::write_counters(std::uint64_t cycle,
-                                    const std::array<double, kCounterTracks>& values) {
-  constexpr std::array<std::string_view, kCounterTracks> names{
+                                    const std::array<double, counter_tracks>& values) {
+  constexpr std::array<std::string_view, counter_tracks> names{
       "array2d busy %", "array1d busy %", "dma busy %", "dram GiB/s", "buffer peak bytes"};
-  for (std::size_t track = 0; track < kCounterTracks; ++track) {
+  for (std::size_t track = 0; track < counter_tracks; ++track) {
     if (counter_values_ && (*counter_values_)[track] == values[track]) continue;
-    append(
-        fmt::format(",\n"
-                    R"({{"ph":"C","pid":1,"tid":0,"name":"{}","ts":{},"args":{{"value":{}}}}})",
-                    names[track], microseconds(ticks(cycle, kNanosecondsPerSecond)), values[track]),
-        cycle);
+    append(fmt::format(",\n"
+                       R"({{"ph":"C","pid":1,"tid":0,"name":"{}","ts":{},"args":{{"value":{}}}}})",
+                       names[track], microseconds(ticks(cycle, nanoseconds_per_second)),
+                       values[track]),
+           cycle);
   }
   counter_values_ = values;
 }
@@ -217,10 +217,10 @@ void PerfettoWriter::write_counters(std::uint64_t cycle,
 void PerfettoWriter::close(const RunResult& result) {
   if (counter_values_) write_counters(reading_->cycle, {0, 0, 0, 0, counter_values_->back()});
   if (file_.is_full()) {
-    file_.append_ending(instant_event(kJobTrack, limit_notice(), last_cycle_, ""));
+    file_.append_ending(instant_event(job_track, limit_notice(), last_cycle_, ""));
   }
   if (result.status == RunStatus::interrupted) {
-    file_.append_ending(instant_event(kJobTrack, "run interrupted", last_cycle_, ""));
+    file_.append_ending(instant_event(job_track, "run interrupted", last_cycle_, ""));
   }
   JsonWriter about;
   about.begin_object().member("run", run_heading(result).substr(0, 120));

@@ -34,10 +34,10 @@ class PerfettoWriter : public TraceWriter {
     std::string start;
     std::string args;
   };
-  static constexpr std::size_t kCounterTracks = 5;
+  static constexpr std::size_t counter_tracks = 5;
 
   void on_reading(std::uint64_t cycle, const Counters& totals) override;
-  void write_counters(std::uint64_t cycle, const std::array<double, kCounterTracks>& values);
+  void write_counters(std::uint64_t cycle, const std::array<double, counter_tracks>& values);
   void append(const std::string& event, std::uint64_t end_cycle);
   void end_complete_event(std::string& event, TimeWindow time, std::string_view args) const;
   std::string complete_event(int track, std::string_view category, std::string_view name,
@@ -50,7 +50,7 @@ class PerfettoWriter : public TraceWriter {
   std::unordered_map<std::uint64_t, CommandText> commands_;
   std::string event_;
   std::optional<Reading> reading_;
-  std::optional<std::array<double, kCounterTracks>> counter_values_;
+  std::optional<std::array<double, counter_tracks>> counter_values_;
   std::uint64_t last_cycle_ = 0;  ///< of what is in the file
 };
 

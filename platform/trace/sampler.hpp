@@ -21,14 +21,14 @@ class Sampler : public TimelineSink {
   void on_settled(std::uint64_t cycle, const CounterHistory& totals) override;
 
  protected:
-  /// Returns the cycle of the next sample, or kNeverCycle.
+  /// Returns the cycle of the next sample, or never_cycle.
   virtual std::uint64_t take(const Sample& sample) = 0;
   /// The end of the timeline, unless it has no cycles.
   const std::optional<Sample>& last_checkpoint() const { return last_checkpoint_; }
 
  private:
   std::optional<Sample> last_checkpoint_;
-  std::uint64_t next_cycle_ = kNeverCycle;
+  std::uint64_t next_cycle_ = never_cycle;
 };
 
 /// For a run of unknown length: keeps at most `most_periods`, by doubling the period as it goes.

@@ -8,15 +8,15 @@ SamplesWriter::SamplesWriter(LimitedFile& file, std::uint64_t frequency_hz,
                              std::uint64_t period_cycles)
     : file_(file), frequency_hz_(frequency_hz), period_cycles_(period_cycles) {
   std::string header = "start_cycle,end_cycle,end_seconds";
-  for (const CounterInfo& counter : kCounters) header.append(",").append(counter.name);
+  for (const CounterInfo& counter : counter_table) header.append(",").append(counter.name);
   file_.append(header + '\n');
 }
 
 std::uint64_t SamplesWriter::take(const Sample& sample) {
   if (period_cycles_ == 0) return thinned_.add(sample);
   add(sample);
-  const bool has_next = !file_.is_full() && period_cycles_ < kNeverCycle - sample.cycle;
-  return has_next ? sample.cycle + period_cycles_ : kNeverCycle;
+  const bool has_next = !file_.is_full() && period_cycles_ < never_cycle - sample.cycle;
+  return has_next ? sample.cycle + period_cycles_ : never_cycle;
 }
 
 void SamplesWriter::add(const Sample& sample) {

@@ -100,7 +100,7 @@ void Timeline::on_slice(const Slice& slice) {
 }
 
 void Timeline::on_skip(const Skip& skip) {
-  for (const EngineNames& engine : kEngines) {
+  for (const EngineNames& engine : all_engines) {
     job_.reported_busy_cycles[engine.id] += skip.counters[busy_counter(engine.id)];
   }
   held_.emplace_back(skip);
@@ -124,7 +124,7 @@ void Timeline::release_held_events() {
 
   const Counters counters = std::exchange(job_.history, nullptr)->at(cycle);
   job_.complete_cycle = cycle;
-  for (const EngineNames& engine : kEngines) {
+  for (const EngineNames& engine : all_engines) {
     const std::uint64_t busy = counters[busy_counter(engine.id)];
     const std::uint64_t unreported = busy - std::min(busy, job_.reported_busy_cycles[engine.id]);
     job_.complete_cycle = std::min(job_.complete_cycle, cycle - unreported);
@@ -186,7 +186,7 @@ void Timeline::on_time(std::uint64_t cycle) {
 
 void Timeline::finish() {
   // A job's interrupt comes after its end, and belongs in the last sample.
-  if (job_.length_cycles != kNeverCycle) checkpoint(settled_cycle_, ended_jobs_);
+  if (job_.length_cycles != never_cycle) checkpoint(settled_cycle_, ended_jobs_);
   end_span(SpanKind::layer, settled_cycle_);
   end_span(SpanKind::job, settled_cycle_);
 }

@@ -71,7 +71,7 @@ class Timeline : public DeviceObserver {
 
   struct RunningJob {
     std::uint64_t start_cycle = 0;
-    std::uint64_t length_cycles = kNeverCycle;  ///< once it has ended
+    std::uint64_t length_cycles = never_cycle;  ///< once it has ended
     const CounterHistory* history = nullptr;    ///< while there are held events
     std::uint64_t held_until_cycle = 0;
     std::array<std::uint64_t, FMX_ENGINE_COUNT> reported_busy_cycles{};

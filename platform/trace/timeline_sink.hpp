@@ -9,11 +9,11 @@
 
 namespace fusemax {
 
-inline constexpr std::uint64_t kNeverCycle = std::numeric_limits<std::uint64_t>::max();
+inline constexpr std::uint64_t never_cycle = std::numeric_limits<std::uint64_t>::max();
 
 struct TimeWindow {
   std::uint64_t from_cycle = 0;
-  std::uint64_t to_cycle = kNeverCycle;
+  std::uint64_t to_cycle = never_cycle;
 };
 
 enum class SpanKind : std::uint8_t { job, layer };

@@ -37,7 +37,7 @@ class TraceWriter : public TimelineSink {
   void read(std::uint64_t cycle, const Counters& totals);
 
   std::uint64_t checkpoint_cycle_ = 0;
-  std::uint64_t next_reading_cycle_ = kNeverCycle;
+  std::uint64_t next_reading_cycle_ = never_cycle;
 };
 
 }  // namespace fusemax

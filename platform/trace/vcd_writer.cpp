@@ -11,11 +11,11 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kPicosecondsPerSecond = 1'000'000'000'000;
+constexpr std::uint64_t picoseconds_per_second = 1'000'000'000'000;
 /// Bounds memory if the host runs very far behind the accelerator. Its events then show late.
-constexpr std::size_t kMostPendingChanges = 1 << 17;
+constexpr std::size_t most_pending_changes = 1 << 17;
 
-constexpr std::array kVcdCounters{
+constexpr std::array vcd_counters{
     FMX_COUNTER_CYCLES,
     FMX_COUNTER_JOBS,
     FMX_COUNTER_DMA_BUSY_CYCLES,
@@ -28,8 +28,8 @@ constexpr std::array kVcdCounters{
     FMX_COUNTER_BUFFER_PEAK_BYTES,
 };
 
-constexpr std::uint64_t kUnknownLevel = 2;
-constexpr std::uint64_t kNoText = 0;
+constexpr std::uint64_t unknown_level = 2;
+constexpr std::uint64_t no_text = 0;
 
 char vcd_code(std::size_t signal) { return static_cast<char>('A' + signal); }
 
@@ -61,13 +61,13 @@ VcdWriter::VcdWriter(LimitedFile& file, const HardwareConfig& hardware, std::uin
   doorbell_ = declare(header, Type::wire, "doorbell");
   interrupt_ = declare(header, Type::wire, "interrupt");
   marker_ = declare(header, Type::integer, "marker");
-  for (const EngineNames& engine : kEngines) {
+  for (const EngineNames& engine : all_engines) {
     busy_[engine.id] = declare(header, Type::wire, fmt::format("{}_busy", engine.key));
     label_[engine.id] = declare(header, Type::string, fmt::format("{}_label", engine.key));
   }
   header += "$scope module counters $end\n";
-  for (const fmx_counter_id_t counter : kVcdCounters) {
-    std::string name(kCounters[counter].name);
+  for (const fmx_counter_id_t counter : vcd_counters) {
+    std::string name(counter_table[counter].name);
     std::ranges::replace(name, '.', '_');
     counters_.emplace_back(counter, declare(header, Type::integer, name));
   }
@@ -87,7 +87,7 @@ std::size_t VcdWriter::declare(std::string& header, Type type, std::string_view 
 void VcdWriter::change(std::uint64_t cycle, std::size_t signal, std::uint64_t value) {
   if (file_.is_full()) return;
   pending_.push_back({std::max(cycle, next_cycle_), signal, value});
-  if (pending_.size() <= kMostPendingChanges) return;
+  if (pending_.size() <= most_pending_changes) return;
   std::ranges::stable_sort(pending_, {}, &Change::cycle);
   on_complete_until(pending_[pending_.size() / 2].cycle + 1);
 }
@@ -111,7 +111,7 @@ void VcdWriter::on_complete_until(std::uint64_t cycle) {
 void VcdWriter::write_cycle(std::uint64_t cycle, std::uint64_t touched_signals) {
   const bool is_first = next_cycle_ == first_cycle_;
   next_cycle_ = cycle + 1;
-  append_number(lines_.assign("#"), ticks(cycle, kPicosecondsPerSecond));
+  append_number(lines_.assign("#"), ticks(cycle, picoseconds_per_second));
   lines_ += is_first ? "\n$dumpvars\n" : "\n";
   const std::size_t size_without_changes = lines_.size();
   for (; touched_signals != 0; touched_signals &= touched_signals - 1) {
@@ -146,7 +146,7 @@ void VcdWriter::begin_span(SpanKind kind, std::string_view name, std::uint64_t c
 }
 
 void VcdWriter::end_span(SpanKind kind, std::uint64_t cycle, std::string_view fault) {
-  if (kind == SpanKind::layer) return change(cycle, layer_, kNoText);
+  if (kind == SpanKind::layer) return change(cycle, layer_, no_text);
   change(cycle, job_, 0);
   change(cycle, fault_, fault.empty() ? 0 : 1);
 }
@@ -156,7 +156,7 @@ void VcdWriter::on_slice(const Slice& slice) {
   change(slice.start_cycle, busy_[slice.engine], 1);
   change(slice.start_cycle, label_[slice.engine], texts_.index_of(slice_name(slice)));
   change(slice.end_cycle, busy_[slice.engine], 0);
-  change(slice.end_cycle, label_[slice.engine], kNoText);
+  change(slice.end_cycle, label_[slice.engine], no_text);
 }
 
 void VcdWriter::on_skip(const Skip& skip, TimeWindow shown) {
@@ -165,7 +165,7 @@ void VcdWriter::on_skip(const Skip& skip, TimeWindow shown) {
   change(shown.to_cycle, fast_forward_, 0);
   change(shown.to_cycle, repeats_, 0);
   for (const std::size_t busy : busy_) {
-    change(shown.from_cycle, busy, kUnknownLevel);
+    change(shown.from_cycle, busy, unknown_level);
     change(shown.to_cycle, busy, 0);
   }
 }
@@ -196,12 +196,12 @@ void VcdWriter::on_reading(std::uint64_t cycle, const Counters& totals) {
 }
 
 void VcdWriter::close(const RunResult& result) {
-  on_complete_until(kNeverCycle);
+  on_complete_until(never_cycle);
   if (file_.is_full()) {
     file_.append_ending(fmt::format("$comment {} $end\n", limit_notice()));
   } else {
     // Viewers end at the last time, and would hide the changes made there.
-    file_.append_ending(fmt::format("#{}\n", ticks(next_cycle_, kPicosecondsPerSecond)));
+    file_.append_ending(fmt::format("#{}\n", ticks(next_cycle_, picoseconds_per_second)));
   }
   if (result.status == RunStatus::interrupted) {
     file_.append_ending("$comment run interrupted $end\n");

@@ -13,11 +13,11 @@ extern "C" std::size_t LLVMFuzzerMutate(std::uint8_t* data, std::size_t size, st
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t kRegionBytes = 1 << 20;
-constexpr std::uint64_t kRegionSpacing = std::uint64_t{1} << 32;
-constexpr std::uint64_t kReadOnlyRegions = 2;
-constexpr int kMostSteps = 20;
-constexpr HardwareConfig kHardware{
+constexpr std::uint64_t test_region_bytes = 1 << 20;
+constexpr std::uint64_t region_spacing = std::uint64_t{1} << 32;
+constexpr std::uint64_t read_only_regions = 2;
+constexpr int most_steps = 20;
+constexpr HardwareConfig test_hardware{
     .array2d = {.rows = 8, .cols = 8}, .array1d = {.lanes = 8}, .buffer = {.size_bytes = 64 << 10}};
 
 void require(bool condition) {
@@ -25,17 +25,17 @@ void require(bool condition) {
 }
 
 void check_dram(ByteSpan span, bool is_write) {
-  const std::uint64_t region = span.address / kRegionSpacing - 1;
-  require(region < FMX_MAX_REGIONS && (!is_write || region >= kReadOnlyRegions));
-  require(span.size_bytes <= kRegionBytes &&
-          span.address % kRegionSpacing <= kRegionBytes - span.size_bytes);
+  const std::uint64_t region = span.address / region_spacing - 1;
+  require(region < FMX_MAX_REGIONS && (!is_write || region >= read_only_regions));
+  require(span.size_bytes <= test_region_bytes &&
+          span.address % region_spacing <= test_region_bytes - span.size_bytes);
 }
 
 void check_operand(const Operand& operand, Shape shape, bool is_write) {
   if (operand.space == FMX_SPACE_CONSTANT) return require(!is_write);
   const ByteSpan span = span_of(operand, shape);
   if (operand.space == FMX_SPACE_DRAM) return check_dram(span, is_write);
-  const std::uint64_t space_bytes = kHardware.space_bytes(operand.space);
+  const std::uint64_t space_bytes = test_hardware.space_bytes(operand.space);
   require(span.address < space_bytes && span.size_bytes <= space_bytes - span.address);
 }
 
@@ -45,7 +45,7 @@ class CheckingMachine : public Machine {
     for (std::size_t source = 0; source < source_count(operation.opcode); ++source) {
       check_operand(operation.sources.at(source), source_shape(operation, source), false);
     }
-    return {.cost = cost_of(operation, kHardware)};
+    return {.cost = cost_of(operation, test_hardware)};
   }
   std::optional<std::uint64_t> first_bad_address(std::uint64_t, std::uint64_t) override {
     return std::nullopt;
@@ -60,12 +60,12 @@ class CheckingMachine : public Machine {
 void run_stream(std::span<const std::byte> stream, bool fast_forward) {
   Job job{.stream = stream, .fast_forward = fast_forward};
   for (std::uint64_t region = 0; region < FMX_MAX_REGIONS; ++region) {
-    job.regions.at(region) = {(region + 1) * kRegionSpacing, kRegionBytes,
-                              region >= kReadOnlyRegions};
+    job.regions.at(region) = {(region + 1) * region_spacing, test_region_bytes,
+                              region >= read_only_regions};
   }
   CheckingMachine machine;
-  Sequencer sequencer(kHardware, job, machine);
-  for (int step = 0; step < kMostSteps && !sequencer.finished(); ++step)
+  Sequencer sequencer(test_hardware, job, machine);
+  for (int step = 0; step < most_steps && !sequencer.finished(); ++step)
     sequencer.advance(UINT64_MAX);
   sequencer.abort();
   require(sequencer.result().counters[FMX_COUNTER_CYCLES] == sequencer.settled_cycle());
@@ -74,17 +74,17 @@ void run_stream(std::span<const std::byte> stream, bool fast_forward) {
 /// A stream of the driver's own, chosen by `seed`. Returns 0 if it is too large.
 std::size_t build_sample(std::uint8_t* data, std::size_t max_size, unsigned seed) {
   const fmx_caps_t caps{.stream_version = FMX_STREAM_VERSION,
-                        .features = kHardware.features(),
-                        .array2d_rows = kHardware.array2d.rows,
-                        .array2d_cols = kHardware.array2d.cols,
-                        .tile_slots = kHardware.array2d.tile_slots,
-                        .array1d_lanes = kHardware.array1d.lanes,
-                        .window = kHardware.scoreboard.window,
-                        .dram_latency_cycles = kHardware.dram.latency_cycles,
-                        .link_bytes = kHardware.space_bytes(FMX_SPACE_LINK),
-                        .buffer_bytes = kHardware.buffer.size_bytes,
-                        .clock_hz = kHardware.clock.frequency_hz,
-                        .dram_bytes_per_second = kHardware.dram.bytes_per_second};
+                        .features = test_hardware.features(),
+                        .array2d_rows = test_hardware.array2d.rows,
+                        .array2d_cols = test_hardware.array2d.cols,
+                        .tile_slots = test_hardware.array2d.tile_slots,
+                        .array1d_lanes = test_hardware.array1d.lanes,
+                        .window = test_hardware.scoreboard.window,
+                        .dram_latency_cycles = test_hardware.dram.latency_cycles,
+                        .link_bytes = test_hardware.space_bytes(FMX_SPACE_LINK),
+                        .buffer_bytes = test_hardware.buffer.size_bytes,
+                        .clock_hz = test_hardware.clock.frequency_hz,
+                        .dram_bytes_per_second = test_hardware.dram.bytes_per_second};
   fmx_stream_t stream;
   fmx_stream_init(&stream, &caps, data, max_size);
   const unsigned kind = seed % (FMX_MAPPING_COUNT + 1);

@@ -52,7 +52,7 @@ TEST_F(Invariance, EveryModeFindsABusErrorInTheSamePlace) {
       options.accelerator.hardware.dram.size_bytes = injected ? 2 << 20 : 1 << 20;
       power_up(options);
       fmx_job_t job = copy_job(rows);
-      const std::uint64_t bad_address = kDramBase + (1 << 20);
+      const std::uint64_t bad_address = dram_base + (1 << 20);
       job.regions[1].memory.address = bad_address - bad_row * 16 - 8;
       if (injected) inject(inject::BusError{bad_address});
       EXPECT_EQ(run(job), FMX_ERROR_FAULT);

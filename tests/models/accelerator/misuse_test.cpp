@@ -104,7 +104,7 @@ TEST_F(Misuse, ABrokenRingHaltsTheDeviceAndSaysWhy) {
   put(FMX_REG_RING_SLOTS, 0);
   put(FMX_REG_RING_TAIL, 1);
   expect_broken_ring("RING_SLOTS is 0");
-  put(FMX_REG_RING_ADDRESS, kDramBase + 8);
+  put(FMX_REG_RING_ADDRESS, dram_base + 8);
   put(FMX_REG_RING_TAIL, 1);
   expect_broken_ring("RING_ADDRESS is 0x80000008");
   put(FMX_REG_RING_ADDRESS, 0x1000);
@@ -112,11 +112,11 @@ TEST_F(Misuse, ABrokenRingHaltsTheDeviceAndSaysWhy) {
   expect_broken_ring("bus error at 0x1000");
 
   fmx_ring_entry_t entry{.tag = FMX_ENTRY_TAG(0), .reserved = {0, 1}};
-  platform().write_memory(kDramBase, &entry, sizeof entry);
+  platform().write_memory(dram_base, &entry, sizeof entry);
   put(FMX_REG_RING_TAIL, 1);
   expect_broken_ring("the entry has reserved bits");
   entry = {.tag = FMX_ENTRY_TAG(0), .regions = {{16, UINT64_MAX}}};
-  platform().write_memory(kDramBase, &entry, sizeof entry);
+  platform().write_memory(dram_base, &entry, sizeof entry);
   put(FMX_REG_RING_TAIL, 1);
   expect_broken_ring("the entry's stream or one of its regions");
 }
@@ -176,7 +176,7 @@ TEST_F(Misuse, BadOptionsAndASecondPlatformAreRefused) {
   EXPECT_THROW(power_up({.accelerator = {.hardware = {.clock = {0}}}}), InputError);
   EXPECT_THROW(power_up({.injections = {inject::BitFlip{.bit = 8}}}), InputError);
   EXPECT_THROW(power_up("fusemax", {"array2d.row=4"}), InputError);
-  EXPECT_THROW(platform().write_memory(kDramBase - 1, "ab", 2), InputError);
+  EXPECT_THROW(platform().write_memory(dram_base - 1, "ab", 2), InputError);
   EXPECT_THROW(Platform(), std::logic_error);
 }
 

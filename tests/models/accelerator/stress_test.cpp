@@ -132,12 +132,12 @@ class Stress : public AcceleratorTest {
 };
 
 // In parts, so that a slow build can run them side by side.
-constexpr int kMutantParts = 10;
+constexpr int mutant_parts = 10;
 class Mutants : public Stress, public testing::WithParamInterface<int> {};
-INSTANTIATE_TEST_SUITE_P(Stress, Mutants, testing::Range(0, kMutantParts));
+INSTANTIATE_TEST_SUITE_P(Stress, Mutants, testing::Range(0, mutant_parts));
 
 TEST_P(Mutants, SucceedOrFaultAndWriteOnlyTheirRegions) {
-  const int count = job_count() / kMutantParts;
+  const int count = job_count() / mutant_parts;
   std::map<fmx_fault_code_t, int> seen;
   for (const Ending& ending : run_mutants(small_hardware(), count, GetParam()))
     ++seen[ending.fault];
@@ -153,9 +153,9 @@ TEST_F(Stress, TimingOnlyAndNoDmiFindTheSameFaults) {
   const int count = job_count() / 20;
   PlatformOptions no_dmi = small_hardware();
   no_dmi.accelerator.dmi = false;
-  const std::vector<Ending> expected = run_mutants(small_hardware(), count, kMutantParts);
+  const std::vector<Ending> expected = run_mutants(small_hardware(), count, mutant_parts);
   for (const PlatformOptions& options : {timing_only(small_hardware()), no_dmi}) {
-    const std::vector<Ending> endings = run_mutants(options, count, kMutantParts);
+    const std::vector<Ending> endings = run_mutants(options, count, mutant_parts);
     ASSERT_EQ(endings.size(), expected.size());
     for (std::size_t number = 0; number < endings.size(); ++number) {
       ASSERT_TRUE(endings[number] == expected[number])

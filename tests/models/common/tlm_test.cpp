@@ -19,9 +19,9 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::IsEmpty;
 
-constexpr std::uint64_t kDevice = 0x1000;
-constexpr std::uint64_t kMemory = 0x8000'0000;
-constexpr std::uint64_t kMemoryBytes = std::uint64_t{1} << 50;
+constexpr std::uint64_t device_base = 0x1000;
+constexpr std::uint64_t memory_base = 0x8000'0000;
+constexpr std::uint64_t test_memory_bytes = std::uint64_t{1} << 50;
 
 struct SmallSystem : sc_core::sc_module {
   Diagnostics diagnostics;
@@ -29,7 +29,7 @@ struct SmallSystem : sc_core::sc_module {
   TargetSocket socket{"socket", bank};
   MemoryPort port{"port"};
   Bus bus{"bus"};
-  Dram dram{"dram", kMemoryBytes};
+  Dram dram{"dram", test_memory_bytes};
   int pops = 0;
   std::vector<std::uint64_t> commands;
 
@@ -45,8 +45,8 @@ struct SmallSystem : sc_core::sc_module {
               .access = Access::write_only,
               .write = [this](std::uint64_t value) { commands.push_back(value); }});
     bus.attach(port);
-    bus.map(socket, kDevice, 0x100);
-    bus.map(dram.socket, kMemory, kMemoryBytes);
+    bus.map(socket, device_base, 0x100);
+    bus.map(dram.socket, memory_base, test_memory_bytes);
   }
 };
 
@@ -63,7 +63,7 @@ class TlmTest : public testing::Test {
     set_log_sink([this](LogLevel, const std::string& line) { lines.push_back(line); });
     soc.bank.reset();
     soc.diagnostics.take_warnings();
-    soc.dram.power_up(kMemoryBytes);
+    soc.dram.power_up(test_memory_bytes);
     soc.dram.set_dmi_enabled(true);
     soc.pops = 0;
     soc.commands.clear();
@@ -90,12 +90,12 @@ class TlmTest : public testing::Test {
 };
 
 TEST_F(TlmTest, AnAccessMayCoverPartOfARegisterOrSeveral) {
-  write(kDevice + 8, 0x11223344U);
-  write(kDevice + 12, 0x55667788U);
-  write(kDevice + 9, std::uint8_t{0xff});
-  EXPECT_EQ(read<std::uint64_t>(kDevice + 8), 0x55667788'1122ff44U);
+  write(device_base + 8, 0x11223344U);
+  write(device_base + 12, 0x55667788U);
+  write(device_base + 9, std::uint8_t{0xff});
+  EXPECT_EQ(read<std::uint64_t>(device_base + 8), 0x55667788'1122ff44U);
   soc.pops = 7;
-  EXPECT_EQ(read<std::uint64_t>(kDevice), 0x7'0000abcdU);
+  EXPECT_EQ(read<std::uint64_t>(device_base), 0x7'0000abcdU);
   EXPECT_EQ(delay, sc_core::sc_time(25, sc_core::SC_NS));
   EXPECT_THAT(soc.diagnostics.warnings(), IsEmpty());
 }
@@ -103,18 +103,18 @@ TEST_F(TlmTest, AnAccessMayCoverPartOfARegisterOrSeveral) {
 TEST_F(TlmTest, DebugAccessHasNoSideEffect) {
   std::array<std::uint32_t, 8> words{};
   soc.bank.observe([](const RegisterAccess&) { ADD_FAILURE(); });
-  EXPECT_EQ(soc.port.debug_read(kDevice, words.data(), sizeof words), sizeof words);
+  EXPECT_EQ(soc.port.debug_read(device_base, words.data(), sizeof words), sizeof words);
   EXPECT_EQ(words[0], 0xabcdU);
   EXPECT_EQ(soc.pops, 0);
-  EXPECT_EQ(soc.port.debug_write(kDevice + 8, words.data(), 12), 8U);
+  EXPECT_EQ(soc.port.debug_write(device_base + 8, words.data(), 12), 8U);
   EXPECT_THAT(soc.commands, IsEmpty());
   EXPECT_THAT(soc.diagnostics.warnings(), IsEmpty());
 }
 
 TEST_F(TlmTest, WrongWritesWarnAndChangeNothing) {
-  write(kDevice, 1U);
-  write(kDevice + 0x40, 1U);
-  EXPECT_EQ(read(kDevice), 0xabcdU);
+  write(device_base, 1U);
+  write(device_base + 0x40, 1U);
+  EXPECT_EQ(read(device_base), 0xabcdU);
   EXPECT_THAT(soc.diagnostics.warnings(),
               ElementsAre("device: write of 0x1 to read-only register ID",
                           "device: write to offset 0x40, where no register is"));
@@ -122,7 +122,7 @@ TEST_F(TlmTest, WrongWritesWarnAndChangeNothing) {
 }
 
 TEST_F(TlmTest, AFloodOfWarningsIsCutShort) {
-  for (int count = 0; count < 1000; ++count) write(kDevice, 1U);
+  for (int count = 0; count < 1000; ++count) write(device_base, 1U);
   EXPECT_EQ(soc.diagnostics.count(), 1000U);
   EXPECT_EQ(lines.size(), Diagnostics::max_kept + 1);
 }
@@ -130,16 +130,16 @@ TEST_F(TlmTest, AFloodOfWarningsIsCutShort) {
 TEST_F(TlmTest, TheAccessLogNamesRegisters) {
   std::vector<std::string> names;
   soc.bank.observe([&](const RegisterAccess& access) { names.emplace_back(access.name); });
-  write(kDevice + 16, 9U);
-  EXPECT_EQ(read(kDevice + 4), 0U);
-  EXPECT_EQ(read(kDevice + 4), 1U);
+  write(device_base + 16, 9U);
+  EXPECT_EQ(read(device_base + 4), 0U);
+  EXPECT_EQ(read(device_base + 4), 1U);
   EXPECT_THAT(names, ElementsAre("GO", "FIFO", "FIFO"));
   EXPECT_THAT(soc.commands, ElementsAre(9));
 }
 
 TEST_F(TlmTest, OverlapsAreRefused) {
   EXPECT_THROW(soc.bank.add({.name = "X", .offset = 14}), std::invalid_argument);
-  EXPECT_THROW(soc.bus.map(soc.socket, kDevice + 0xff, 4), std::invalid_argument);
+  EXPECT_THROW(soc.bus.map(soc.socket, device_base + 0xff, 4), std::invalid_argument);
 }
 
 TEST_F(TlmTest, ByteEnablesStreamingAndHolesAreRefused) {
@@ -155,25 +155,25 @@ TEST_F(TlmTest, ByteEnablesStreamingAndHolesAreRefused) {
     soc.port->b_transport(payload, delay);
     return payload.get_response_status();
   };
-  EXPECT_EQ(send(kMemory, 8, false), tlm::TLM_OK_RESPONSE);
-  EXPECT_EQ(send(kMemory, 4, false), tlm::TLM_BURST_ERROR_RESPONSE);
-  EXPECT_EQ(send(kMemory, 8, true), tlm::TLM_BYTE_ENABLE_ERROR_RESPONSE);
+  EXPECT_EQ(send(memory_base, 8, false), tlm::TLM_OK_RESPONSE);
+  EXPECT_EQ(send(memory_base, 4, false), tlm::TLM_BURST_ERROR_RESPONSE);
+  EXPECT_EQ(send(memory_base, 8, true), tlm::TLM_BYTE_ENABLE_ERROR_RESPONSE);
   EXPECT_EQ(send(0, 8, false), tlm::TLM_ADDRESS_ERROR_RESPONSE);
-  EXPECT_EQ(send(kMemory + kMemoryBytes - 4, 8, false), tlm::TLM_ADDRESS_ERROR_RESPONSE);
+  EXPECT_EQ(send(memory_base + test_memory_bytes - 4, 8, false), tlm::TLM_ADDRESS_ERROR_RESPONSE);
 }
 
 TEST_F(TlmTest, DramIsBackedOnlyWhereWritten) {
-  EXPECT_EQ(read(kMemory + (std::uint64_t{1} << 40)), 0U);
+  EXPECT_EQ(read(memory_base + (std::uint64_t{1} << 40)), 0U);
   EXPECT_EQ(soc.dram.mapped_bytes(), 0U);
-  write(kMemory + kMemoryBytes - 4, 5U);
-  EXPECT_EQ(read(kMemory + kMemoryBytes - 4), 5U);
-  EXPECT_EQ(read(kMemory + (kMemoryBytes - 4) % (std::uint64_t{1} << 32)), 0U);
+  write(memory_base + test_memory_bytes - 4, 5U);
+  EXPECT_EQ(read(memory_base + test_memory_bytes - 4), 5U);
+  EXPECT_EQ(read(memory_base + (test_memory_bytes - 4) % (std::uint64_t{1} << 32)), 0U);
   EXPECT_EQ(soc.dram.mapped_bytes(), Dram::block_bytes);
 }
 
 TEST_F(TlmTest, ACopyCrossesBlocksWithAndWithoutDmi) {
   std::vector<std::uint8_t> sent(1000);
-  const std::uint64_t address = kMemory + Dram::block_bytes - 300;
+  const std::uint64_t address = memory_base + Dram::block_bytes - 300;
   for (const bool dmi : {true, true, false}) {
     soc.dram.set_dmi_enabled(dmi);
     std::iota(sent.begin(), sent.end(), sent[1] + 1);
@@ -187,16 +187,17 @@ TEST_F(TlmTest, ACopyCrossesBlocksWithAndWithoutDmi) {
 }
 
 TEST_F(TlmTest, AnInvalidationReachesTheInitiatorAtBusAddresses) {
-  write(kMemory, 1U);
-  ASSERT_EQ(soc.port.grant(kMemory + 5, tlm::TLM_WRITE_COMMAND)->get_start_address(), kMemory);
+  write(memory_base, 1U);
+  ASSERT_EQ(soc.port.grant(memory_base + 5, tlm::TLM_WRITE_COMMAND)->get_start_address(),
+            memory_base);
   std::vector<std::uint64_t> withdrawn;
   soc.port.on_invalidate(
       [&](std::uint64_t first, std::uint64_t last) { withdrawn = {first, last}; });
-  soc.dram.power_up(kMemoryBytes);
+  soc.dram.power_up(test_memory_bytes);
   soc.port.on_invalidate({});
-  EXPECT_THAT(withdrawn, ElementsAre(kMemory, kMemory + kMemoryBytes - 1));
-  EXPECT_EQ(read(kMemory), 0U);
-  EXPECT_FALSE(soc.port.grant(kDevice, tlm::TLM_READ_COMMAND));
+  EXPECT_THAT(withdrawn, ElementsAre(memory_base, memory_base + test_memory_bytes - 1));
+  EXPECT_EQ(read(memory_base), 0U);
+  EXPECT_FALSE(soc.port.grant(device_base, tlm::TLM_READ_COMMAND));
 }
 
 TEST_F(TlmTest, SystemCReportsGoToTheLog) {

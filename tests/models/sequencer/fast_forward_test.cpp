@@ -129,7 +129,7 @@ void expect_sums(const TimedRun& run) {
   for (const auto engine : {FMX_ENGINE_DMA, FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D}) {
     std::uint64_t cycles = run[busy_counter(engine)];
     busy_cycles += cycles;
-    for (int cause = 0; cause < kIdleCauses; ++cause) {
+    for (int cause = 0; cause < idle_cause_count; ++cause) {
       cycles += run[idle_counter(engine, static_cast<IdleCause>(cause))];
     }
     EXPECT_EQ(cycles, run[FMX_COUNTER_CYCLES]);

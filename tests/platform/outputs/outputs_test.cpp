@@ -177,7 +177,7 @@ void check_that_parts_add_up() {
 
   RC_ASSERT(run.sample_totals() == counters);
   RC_ASSERT(traced["jobs"] == counters["cycles"]);
-  for (const EngineNames& engine : kEngines) {
+  for (const EngineNames& engine : all_engines) {
     const std::string key(engine.key);
     std::uint64_t cycles = counters[key + ".busy_cycles"];
     RC_ASSERT(traced[key] == cycles);
@@ -197,7 +197,7 @@ void check_that_parts_add_up() {
     }
     const double joules = run.result["energy_joules"]["total"];
     RC_ASSERT(std::abs(sums["energy_joules"] / joules - 1) < 1e-12);
-    for (const CounterInfo& counter : kCounters) {
+    for (const CounterInfo& counter : counter_table) {
       const std::string name(counter.name);
       RC_ASSERT(!counts_by_label(counter.id) || sums[name] == static_cast<double>(counters[name]));
     }

@@ -135,7 +135,7 @@ TEST(Summary, StaysShortAndCannotDriveTheTerminal) {
 
 TEST(CounterReference, ListsExactlyTheHardwaresCounters) {
   std::string rows;
-  for (const CounterInfo& counter : kCounters) {
+  for (const CounterInfo& counter : counter_table) {
     rows += "| " + std::to_string(counter.id) + " | `" + std::string(counter.name) + "` | " +
             std::string(counter.description) + " |\n";
     EXPECT_THAT(format_counter_help(), HasSubstr(std::string(counter.description)));

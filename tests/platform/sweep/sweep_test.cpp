@@ -13,7 +13,7 @@ namespace {
 
 using testing::HasSubstr;
 
-const std::string kSmallSweep = "workload = 't5'\nseq = [64, 128, 192]\n";
+const std::string small_sweep = "workload = 't5'\nseq = [64, 128, 192]\n";
 
 std::vector<Record> rows_of(const test::ScratchFolder& folder, const std::string& out) {
   return records_from_csv(folder.read(out + "/results.csv"), out);
@@ -21,7 +21,7 @@ std::vector<Record> rows_of(const test::ScratchFolder& folder, const std::string
 
 TEST(Sweep, RecordsAFailedPointAndGoesOn) {
   const test::ScratchFolder folder;
-  const std::string file = folder.write("s.toml", kSmallSweep + "buffer.size = [16, '1MiB']");
+  const std::string file = folder.write("s.toml", small_sweep + "buffer.size = [16, '1MiB']");
   EXPECT_EQ(run_sweep({file, folder.path("out")}).failed_points, 3);
   const std::vector<Record> rows = rows_of(folder, "out");
   ASSERT_EQ(rows.size(), 6);
@@ -33,7 +33,7 @@ TEST(Sweep, RecordsAFailedPointAndGoesOn) {
 
 TEST(Sweep, ShardsAddUpToTheWholeTable) {
   const test::ScratchFolder folder;
-  const std::string file = folder.write("s.toml", kSmallSweep);
+  const std::string file = folder.write("s.toml", small_sweep);
   run_sweep({file, folder.path("whole")});
   run_sweep({.sweep = file, .out_folder = folder.path("parts"), .shard = parse_shard("1/2")});
   EXPECT_EQ(rows_of(folder, "parts").size(), 1);
@@ -43,7 +43,7 @@ TEST(Sweep, ShardsAddUpToTheWholeTable) {
 
 TEST(Sweep, ResumesButNeverFromAStaleResult) {
   const test::ScratchFolder folder;
-  const std::string file = folder.write("s.toml", kSmallSweep + "config = 'chip.toml'");
+  const std::string file = folder.write("s.toml", small_sweep + "config = 'chip.toml'");
   folder.write("chip.toml", "array2d.rows = 32");
   run_sweep({.sweep = file, .out_folder = folder.path("out"), .shard = parse_shard("1/3")});
   EXPECT_THAT(run_sweep({file, folder.path("out")}).summary, HasSubstr(": 2 points run"));
