@@ -25,7 +25,11 @@ struct RandomMatrix {
     row_stride = chosen[0];
     col_stride = chosen[1];
     bytes.resize(1 + ((rows - 1) * row_stride + (cols - 1) * col_stride + 1) * size);
-    for (std::uint8_t& byte : bytes) byte = random() % 4 == 0 ? 0 : random() | random();
+    // Zero bytes and dense ones make infinities and NaNs common.
+    for (std::uint8_t& byte : bytes) {
+      const auto bits = random();
+      byte = bits % 4 == 0 ? 0 : (bits >> 8) | (bits >> 16);
+    }
   }
   std::uint8_t* at(std::int64_t i, std::int64_t j) {
     return &bytes[1 + (i * row_stride + j * col_stride) * size];
