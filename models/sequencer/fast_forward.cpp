@@ -9,8 +9,9 @@ namespace fusemax {
 namespace {
 
 constexpr std::size_t remembered_states = 1 << 17;
+constexpr std::uint64_t short_iteration_operations = 32;
 
-std::uint64_t hash_of(const std::vector<std::uint64_t>& words) {
+std::uint64_t hash_of(std::span<const std::uint64_t> words) {
   return std::hash<std::string_view>{}(
       {reinterpret_cast<const char*>(words.data()), words.size() * sizeof(words[0])});
 }
@@ -35,6 +36,7 @@ void FastForward::begin_loop() {
   search.has_anchor = false;
   search.keep_anchor_until = 0;
   if (!search.index_by_hash.empty()) search.index_by_hash = {};
+  if (!search.outline_hashes.empty()) search.outline_hashes = {};
 }
 
 void FastForward::try_skip() {
@@ -46,7 +48,7 @@ void FastForward::try_skip() {
   }
   Search& search = searches_[loops_.depth() - 1];
   if (search.body == nullptr) search.body = &body_of(loop.command, loops_.depth() - 1);
-  if (index < search.keep_anchor_until) return;
+  if (index < search.keep_anchor_until || is_settling(search)) return;
   describe_state(*search.body);
 
   if (search.has_anchor && state_ == search.anchor.state) {
@@ -104,6 +106,15 @@ const FastForward::Body& FastForward::body_of(std::uint32_t loop_command, std::u
     }
   }
   return body;
+}
+
+/// A new outline means a new state. Where iterations are short, running one more of them costs less
+/// than describing every state on the way to the one that repeats.
+bool FastForward::is_settling(Search& search) {
+  const std::uint64_t issued = scoreboard_.next_sequence() - loops_.innermost().first_sequence;
+  if (issued / loops_.innermost_index() > short_iteration_operations) return false;
+  if (search.outline_hashes.size() == remembered_states) search.outline_hashes.clear();
+  return search.outline_hashes.insert(hash_of(scoreboard_.outline())).second;
 }
 
 void FastForward::describe_state(const Body& body) {

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <unordered_map>
+#include <unordered_set>
 #include <vector>
 
 #include "fusemax/models/sequencer/loop_nest.hpp"
@@ -54,9 +55,11 @@ class FastForward {
     Anchor anchor;
     std::uint64_t keep_anchor_until = 0;  ///< the index at which a suspected period would end
     std::unordered_map<std::uint64_t, std::uint64_t> index_by_hash;
+    std::unordered_set<std::uint64_t> outline_hashes;
   };
 
   const Body& body_of(std::uint32_t loop_command, std::uint32_t level);
+  bool is_settling(Search& search);
   void describe_state(const Body& body);
   void set_anchor(Search& search);
   std::uint32_t turn_per_period(const Search& search, std::size_t ring, std::uint64_t iterations);

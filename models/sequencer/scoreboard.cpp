@@ -205,6 +205,18 @@ void Scoreboard::describe(std::span<const std::uint32_t> origins,
   }
 }
 
+std::array<std::uint64_t, 8> Scoreboard::outline() const {
+  std::array<std::uint64_t, 8> words{next_sequence_ - oldest_sequence_};
+  for (const auto engine : all_engines) {
+    words[1 + engine] = std::max(done_cycles_[engine], now()) - now();
+    words[4 + engine] = calendars_[engine].bookings().size();
+  }
+  for (auto sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
+    words[7] += std::max(entry(sequence).done_cycle, now()) - now();
+  }
+  return words;
+}
+
 void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns, std::size_t level,
                       std::uint64_t iterations) {
   // Retired operations left only times that have passed, so the window's claims are all that count.

@@ -46,6 +46,8 @@ class Scoreboard {
   /// Appends the state relative to the present, with each buffer's slots counted from
   /// `origins[storage]`. Equal states have equal futures under equal commands.
   void describe(std::span<const std::uint32_t> origins, std::vector<std::uint64_t>& state) const;
+  /// A few words of that state, which are quick to take.
+  std::array<std::uint64_t, 8> outline() const;
   /// Moves all that is in flight `cycles` later, `turns[storage]` slots round each ring, and
   /// `iterations` on in the loop at `level`. The caller then moves the ledger.
   void jump(std::uint64_t cycles, std::span<const std::uint32_t> turns, std::size_t level,
