@@ -216,12 +216,17 @@ def small(bench: Bench) -> Iterator[Line]:
 def tracing(bench: Bench) -> Iterator[Line]:
     files = {"t.json": "trace", "t.vcd": "trace", "s.csv": "samples", "r.html": "report"}
     outputs = [f"--{option}={bench.scratch / name}" for name, option in files.items()]
-    times = alternate(
-        bench.rounds,
-        lambda: bench.attention(4096, *outputs).seconds,
-        lambda: bench.attention(4096).seconds,
-    )
-    yield time_line("Attention at 4K with both traces, samples and a report", "None", times, 1.1)
+
+    def overhead(options: list[str]) -> Comparison:
+        return alternate(
+            bench.rounds,
+            lambda: bench.attention(4096, *options).seconds,
+            lambda: bench.attention(4096).seconds,
+        )
+
+    yield time_line("Attention at 4K with a Perfetto trace", "None", overhead(outputs[:1]), 1.1)
+    work = "Attention at 4K with both traces, samples and a report"
+    yield time_line(work, "None", overhead(outputs), 1.1)
     longest = partial(bench.attention, 2**20, "--batch=64", "--timing-only")
     period = longest().result()["cycles"] // 1000
     seconds = bench.median_seconds(
