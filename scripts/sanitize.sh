@@ -1,16 +1,26 @@
 #!/usr/bin/env bash
-# Usage: scripts/sanitize.sh [address|thread]...
-# address: every test under AddressSanitizer and UndefinedBehaviorSanitizer.
+# Usage: scripts/sanitize.sh [address|long|thread]...
+# address: the tests under AddressSanitizer and UndefinedBehaviorSanitizer, but for the long ones.
+# long: those, which repeat the same code over many seeds. They run only when named.
 # thread: the threaded kernels' tests under ThreadSanitizer.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
+
+long_tests='Mutants.*/[1-9]|Stress.TimingOnly|Values.MatchFloat64.*/[0-3]|MappingTiming'
+long_tests+='|FastForward.Gives|Outputs.(Slices|Samples|AReset)|Boot.NoInterrupt|RoundsEveryTie'
+
+sanitize_long() {
+  configure_sanitized
+  build "$sanitized_dir"
+  run_tests "$sanitized_dir" -R "$long_tests"
+}
 
 sanitize_address() {
   # This build is unoptimized, and takes many minutes over the usual 100,000.
   export FUSEMAX_STRESS_JOBS=${FUSEMAX_STRESS_JOBS:-10000}
   configure_sanitized
   build "$sanitized_dir"
-  run_tests "$sanitized_dir"
+  run_tests "$sanitized_dir" -E "$long_tests"
 }
 
 sanitize_thread() {
