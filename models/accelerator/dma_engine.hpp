@@ -19,7 +19,7 @@ class DmaEngine : public Engine {
   struct Transfer {
     Operand dram;
     Strided<std::uint8_t> chip;  ///< with no data, the addresses are only tried
-    Shape shape;
+    TileShape shape;
     bool is_store;
   };
 

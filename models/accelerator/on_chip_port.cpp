@@ -24,9 +24,9 @@ void OnChipPort::power_up(const HardwareConfig& hardware, bool dmi) {
 
 OnChipMemory OnChipPort::fetch(const Operation& operation) {
   // The destination's span may have gaps, which commit() must write back as they were.
-  fetch_operand(operation.d, destination_shape(operation));
+  fetch_operand(operation.d, operand_shape(operation, 0));
   for (std::size_t source = 0; source < source_count(operation.opcode); ++source) {
-    fetch_operand(operation.sources[source], source_shape(operation, source));
+    fetch_operand(operation.sources[source], operand_shape(operation, source + 1));
   }
   return {spaces_[FMX_SPACE_GLOBAL].bytes, spaces_[FMX_SPACE_TILE].bytes,
           spaces_[FMX_SPACE_LINK].bytes};
@@ -34,11 +34,11 @@ OnChipMemory OnChipPort::fetch(const Operation& operation) {
 
 void OnChipPort::commit(const Operation& operation) {
   if (spaces_[operation.d.space].copy) {
-    move(tlm::TLM_WRITE_COMMAND, operation.d, destination_shape(operation));
+    move(tlm::TLM_WRITE_COMMAND, operation.d, operand_shape(operation, 0));
   }
 }
 
-void OnChipPort::fetch_operand(const Operand& operand, Shape shape) {
+void OnChipPort::fetch_operand(const Operand& operand, TileShape shape) {
   if (operand.space == FMX_SPACE_CONSTANT || operand.space == FMX_SPACE_DRAM) return;
   Space& space = spaces_[operand.space];
   if (space.bytes == nullptr) {
@@ -52,7 +52,7 @@ void OnChipPort::fetch_operand(const Operand& operand, Shape shape) {
   if (space.copy) move(tlm::TLM_READ_COMMAND, operand, shape);
 }
 
-void OnChipPort::move(tlm::tlm_command command, const Operand& operand, Shape shape) {
+void OnChipPort::move(tlm::tlm_command command, const Operand& operand, TileShape shape) {
   const ByteSpan span = span_of(operand, shape);
   const std::uint64_t address = on_chip_base(operand.space) + span.address;
   std::uint8_t* copy = spaces_[operand.space].bytes + span.address;

@@ -36,8 +36,8 @@ class OnChipPort {
     std::uint8_t* bytes = nullptr;
     ZeroPages copy;
   };
-  void fetch_operand(const Operand& operand, Shape shape);
-  void move(tlm::tlm_command command, const Operand& operand, Shape shape);
+  void fetch_operand(const Operand& operand, TileShape shape);
+  void move(tlm::tlm_command command, const Operand& operand, TileShape shape);
 
   std::array<Space, FMX_SPACE_COUNT> spaces_;
 };

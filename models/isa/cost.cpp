@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "fusemax/models/isa/program.hpp"
-
 namespace fusemax {
 namespace {
 
@@ -70,9 +68,8 @@ std::uint64_t transfer_cycles(std::uint64_t bytes, std::uint64_t bytes_per_secon
 /// A broadcast element is read once.
 std::uint64_t buffer_bytes(const Operation& operation, const Operand& operand, std::size_t index) {
   if (operand.space != FMX_SPACE_GLOBAL) return 0;
-  const std::array<std::uint64_t, 4> sizes{operation.rows, operation.cols, operation.depth, 1};
-  const auto [rows, cols] = operand_axes(operation.opcode, index);
-  return (operand.row_stride != 0 ? sizes[rows] : 1) * (operand.col_stride != 0 ? sizes[cols] : 1) *
+  const auto [rows, cols] = operand_shape(operation, index);
+  return (operand.row_stride != 0 ? rows : 1) * (operand.col_stride != 0 ? cols : 1) *
          fmx_dtype_bytes(operand.dtype);
 }
 

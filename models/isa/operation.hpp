@@ -4,7 +4,7 @@
 #include <array>
 #include <cstdint>
 
-#include "fmx_commands.h"
+#include "fusemax/models/isa/opcodes.hpp"
 
 namespace fusemax {
 
@@ -47,6 +47,18 @@ struct Operation {
   Operand d;
   std::array<Operand, 3> sources;  ///< a, b, c
 };
+
+struct TileShape {
+  std::uint64_t rows;
+  std::uint64_t cols;
+};
+
+/// Operand 0 is d.
+inline TileShape operand_shape(const Operation& operation, std::size_t operand) {
+  const std::array<std::uint64_t, 4> sizes{operation.rows, operation.cols, operation.depth, 1};
+  const auto [rows, cols] = operand_axes(operation.opcode, operand);
+  return {sizes[rows], sizes[cols]};
+}
 
 /// What an operation saw in its values.
 struct ValueEvents {

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "fmx_commands.h"
+#include "fusemax/models/isa/opcodes.hpp"
 
 namespace fusemax {
 
@@ -54,8 +54,6 @@ struct OperandCode {
   Affine slot;
 };
 
-enum Axis : std::uint8_t { rows_axis, cols_axis, depth_axis, unit_axis };
-
 struct OperationCode {
   fmx_engine_t engine = FMX_ENGINE_ARRAY1D;
   std::uint32_t flags = 0;
@@ -100,35 +98,6 @@ struct Program {
     return {terms.data() + affine.first_term, affine.term_count};
   }
 };
-
-constexpr bool is_operation(fmx_opcode_t opcode) { return opcode >= FMX_OP_LOAD; }
-constexpr bool is_dma(fmx_opcode_t opcode) {
-  return opcode >= FMX_OP_LOAD && opcode < FMX_OP_MATMUL;
-}
-constexpr bool is_reduction(fmx_opcode_t opcode) { return opcode >= FMX_OP_REDUCE_SUM; }
-
-/// Which of an operation's sizes are an operand's rows and columns. Operand 0 is d.
-constexpr std::array<Axis, 2> operand_axes(fmx_opcode_t opcode, std::size_t operand) {
-  if ((opcode == FMX_OP_MATMUL || opcode == FMX_OP_GATHER) && operand == 1)
-    return {rows_axis, depth_axis};
-  if (opcode == FMX_OP_MATMUL && operand == 2) return {depth_axis, cols_axis};
-  if (opcode == FMX_OP_GATHER && operand == 2) return {unit_axis, cols_axis};
-  if (is_reduction(opcode) && operand != 1) return {unit_axis, cols_axis};
-  return {rows_axis, cols_axis};
-}
-
-/// -1 for a value that is no operation's opcode.
-constexpr int source_count(std::uint64_t opcode) {
-  constexpr std::array<std::array<int, 2>, 32> counts{{
-#define FMX_X(name, code, mnemonic, sources, meaning) {code, sources},
-      FMX_OPERATIONS(FMX_X)
-#undef FMX_X
-  }};
-  for (const auto& [code, sources] : counts) {
-    if (sources != 0 && static_cast<std::uint64_t>(code) == opcode) return sources;
-  }
-  return -1;
-}
 
 /// Checks the format, which needs no hardware. Throws a Fault, and leaves the commands before it.
 void decode(std::span<const std::byte> stream, Program& program);

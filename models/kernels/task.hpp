@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "fmx_commands.h"
+#include "fusemax/models/isa/opcodes.hpp"
 
 namespace fusemax::kernels {
 
@@ -50,10 +50,7 @@ struct Task {
   bool zeros_hide = false;
   View d, a, b, c;
 
-  bool is_reduction() const {
-    return opcode == FMX_OP_REDUCE_SUM || opcode == FMX_OP_REDUCE_SQUARES ||
-           opcode == FMX_OP_REDUCE_MAX;
-  }
+  bool is_reduction() const { return fusemax::is_reduction(opcode); }
 
   /// The rectangle that starts at (i, j). A reduction splits only by columns.
   Task part(std::int64_t i, std::int64_t j, std::int64_t part_rows, std::int64_t part_cols) const {

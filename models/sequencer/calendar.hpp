@@ -23,6 +23,10 @@ class Calendar {
   /// Books the first `cycles` free cycles from `ready` on, and returns the end of the last.
   std::uint64_t book(std::uint64_t ready, std::uint64_t cycles, std::uint64_t sequence,
                      IdleCause cause) {
+    if (cycles == 0) return ready;
+    if (bookings_.empty() || bookings_.back().end <= ready) {
+      return bookings_.emplace_back(Booking{ready, ready + cycles, sequence, cause}).end;
+    }
     auto next = std::partition_point(bookings_.begin() + first_, bookings_.end(),
                                      [&](const Booking& booking) { return booking.end <= ready; });
     std::uint64_t cycle = ready;

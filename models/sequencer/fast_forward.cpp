@@ -9,6 +9,7 @@ namespace fusemax {
 namespace {
 
 constexpr std::size_t remembered_states = 1 << 17;
+constexpr std::uint64_t least_iterations_left = 2;
 constexpr std::uint64_t short_iteration_operations = 32;
 
 std::uint64_t hash_of(std::span<const std::uint64_t> words) {
@@ -31,8 +32,19 @@ FastForward::FastForward(const Program& program, std::vector<StorageState>& stor
       slot_shifts_(program.storages.size()) {}
 
 void FastForward::begin_loop() {
+  const LoopNest::Loop& loop = loops_.innermost();
+  if (loop.iterations <= least_iterations_left) return;
   Search& search = searches_[loops_.depth() - 1];
-  search.body = nullptr;
+  search.body = &body_of(loop.command, loops_.depth() - 1);
+  restart(search);
+  // The loop's last run may have left the state that repeats, and then one iteration proves it.
+  if (search.body->has_inner_loop) {
+    describe_state(*search.body);
+    set_anchor(search);
+  }
+}
+
+void FastForward::restart(Search& search) {
   search.has_anchor = false;
   search.keep_anchor_until = 0;
   if (!search.index_by_hash.empty()) search.index_by_hash = {};
@@ -43,11 +55,11 @@ void FastForward::try_skip() {
   const LoopNest::Loop& loop = loops_.innermost();
   const std::uint64_t index = loops_.innermost_index();
   // A window that still holds older operations can't be a state that repeats.
-  if (loop.iterations - index < 2 || scoreboard_.oldest_sequence() < loop.first_sequence) {
+  if (loop.iterations - index < least_iterations_left ||
+      scoreboard_.oldest_sequence() < loop.first_sequence) {
     return;
   }
   Search& search = searches_[loops_.depth() - 1];
-  if (search.body == nullptr) search.body = &body_of(loop.command, loops_.depth() - 1);
   if (index < search.keep_anchor_until || is_settling(search)) return;
   describe_state(*search.body);
 
@@ -56,7 +68,7 @@ void FastForward::try_skip() {
     period[FMX_COUNTER_BUFFER_PEAK_BYTES] = 0;
     if (const std::uint64_t repeats = safe_repeats(search, period); repeats != 0) {
       skip(search, period, repeats);
-      return begin_loop();
+      return restart(search);
     }
   }
 
@@ -85,6 +97,7 @@ const FastForward::Body& FastForward::body_of(std::uint32_t loop_command, std::u
   for (auto at = loop_command; at < program_.commands[loop_command].target; ++at) {
     const Command& command = program_.commands[at];
     add_term(command.value);
+    body.has_inner_loop |= command.opcode == FMX_OP_LOOP && at != loop_command;
     if (command.opcode == FMX_OP_ADVANCE) ring_of(command.target);
     if (!is_operation(command.opcode)) continue;
     const OperationCode& operation = program_.operations[command.target];
@@ -108,8 +121,8 @@ const FastForward::Body& FastForward::body_of(std::uint32_t loop_command, std::u
   return body;
 }
 
-/// A new outline means a new state. Where iterations are short, running one more of them costs less
-/// than describing every state on the way to the one that repeats.
+/// A new outline suggests a new state. Where iterations are short, running one more of them costs
+/// less than describing every state on the way to the one that repeats.
 bool FastForward::is_settling(Search& search) {
   const std::uint64_t issued = scoreboard_.next_sequence() - loops_.innermost().first_sequence;
   if (issued / loops_.innermost_index() > short_iteration_operations) return false;

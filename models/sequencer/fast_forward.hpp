@@ -37,6 +37,7 @@ class FastForward {
     std::vector<Ring> rings;
     std::vector<std::uint32_t> accounts;
     std::vector<std::uint32_t> terms;  ///< of its index, in offsets, extents and conditions
+    bool has_inner_loop = false;
   };
 
   /// The start of a period that may repeat.
@@ -58,6 +59,7 @@ class FastForward {
     std::unordered_set<std::uint64_t> outline_hashes;
   };
 
+  static void restart(Search& search);
   const Body& body_of(std::uint32_t loop_command, std::uint32_t level);
   bool is_settling(Search& search);
   void describe_state(const Body& body);

@@ -186,9 +186,7 @@ void Interpreter::snapshot(const Command& command) {
 }
 
 void Interpreter::operate(const Command& command) {
-  Operation operation;
-  Accesses accesses;
-  resolver_.resolve(command, operation, accesses);
+  const auto& [operation, accesses] = resolver_.resolve(command);
   note_accesses(accesses);
   // Only the machine can check a gather's indices.
   if (command.opcode == FMX_OP_GATHER) loops_.forbid_jumps();

@@ -1,17 +1,19 @@
 #include "fusemax/models/sequencer/ledger.hpp"
 
 #include <algorithm>
-#include <utility>
+#include <array>
 
 namespace fusemax {
 namespace {
 
-constexpr std::size_t page_events = 500;
 constexpr std::size_t history_bytes = 12 << 20;
+constexpr std::size_t job_clock = FMX_ENGINE_COUNT;
 
-constexpr bool counts_cycles(fmx_counter_id_t counter) {
-  return counter == FMX_COUNTER_CYCLES || (counter >= FMX_COUNTER_DMA_BUSY_CYCLES &&
-                                           counter <= FMX_COUNTER_ARRAY1D_IDLE_WORK_CYCLES);
+/// Whose cycles a counter counts: an engine's or the job's.
+constexpr std::optional<std::size_t> clock_of(std::size_t counter) {
+  if (counter == FMX_COUNTER_CYCLES) return job_clock;
+  const std::size_t engine = (counter - FMX_COUNTER_DMA_BUSY_CYCLES) / (1 + idle_cause_count);
+  return engine < FMX_ENGINE_COUNT ? std::optional(engine) : std::nullopt;
 }
 
 void add_periods(Counters& counters, const Counters& period, std::uint64_t repeats) {
@@ -20,14 +22,15 @@ void add_periods(Counters& counters, const Counters& period, std::uint64_t repea
 
 }  // namespace
 
-void Ledger::settle(std::uint64_t cycle) {
-  add_span(FMX_COUNTER_CYCLES, now(), cycle);
-  if (events_->size() >= page_events) open_page();
+void Ledger::record_long(fmx_counter_id_t counter, std::uint64_t amount) {
+  words_.push_back(long_amount << counter_bits | counter);
+  words_.push_back(amount >> 32);
+  words_.push_back(amount);
 }
 
 void Ledger::repeat(const Counters& period, std::uint64_t repeats) {
   open_page();
-  pages_.back().period = period;
+  pages_.back().period = std::make_unique<Counters>(period);
   add_periods(totals_, period, repeats);
   open_page();
 }
@@ -37,16 +40,17 @@ void Ledger::forget_past() {
 }
 
 void Ledger::open_page() {
-  if (!pages_.empty()) bytes_ += sizeof(Page) + events_->capacity() * sizeof(Event);
+  if (!pages_.empty()) {
+    pages_.back().words = words_;
+    bytes_ += pages_.back().bytes();
+  }
   while (bytes_ > history_bytes) drop_oldest_page();
-  spare_events_.clear();
-  events_ = &pages_.emplace_back(Page{totals_, std::exchange(spare_events_, {})}).events;
-  last_event_ = {};
+  pages_.push_back({totals_});
+  words_.clear();
 }
 
 void Ledger::drop_oldest_page() {
-  bytes_ -= sizeof(Page) + pages_.front().events.capacity() * sizeof(Event);
-  spare_events_ = std::move(pages_.front().events);
+  bytes_ -= pages_.front().bytes();
   pages_.pop_front();
 }
 
@@ -73,12 +77,21 @@ std::optional<Counters> Ledger::recall(std::uint64_t cycle) const {
     add_periods(counters, *page.period, original ? whole + 1 : whole);
     return counters;
   }
-  for (const Event& event : page.events) {
-    if (event.cycle < cycle) {
-      counters[event.counter] += event.amount;
-    } else if (counts_cycles(event.counter) && event.cycle - event.amount < cycle) {
-      counters[event.counter] += cycle - (event.cycle - event.amount);
+  const std::vector<std::uint32_t>& words = after == pages_.end() ? words_ : page.words;
+  std::array<std::uint64_t, job_clock + 1> cycles_left;
+  cycles_left.fill(cycle - counters[FMX_COUNTER_CYCLES]);
+  for (std::size_t at = 0; at < words.size() && cycles_left[job_clock] != 0; ++at) {
+    const std::size_t counter = words[at] % (1U << counter_bits);
+    std::uint64_t amount = words[at] >> counter_bits;
+    if (amount == long_amount) {
+      amount = std::uint64_t{words[at + 1]} << 32 | words[at + 2];
+      at += 2;
     }
+    if (const auto clock = clock_of(counter)) {
+      amount = std::min(amount, cycles_left[*clock]);
+      cycles_left[*clock] -= amount;
+    }
+    counters[counter] += amount;
   }
   return counters;
 }

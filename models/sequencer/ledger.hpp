@@ -1,9 +1,9 @@
 // A job's counters, with enough of their past to answer for any recent cycle.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -20,18 +20,22 @@ class Ledger final : public CounterHistory {
 
   const Counters& totals() const { return totals_; }
   std::uint64_t now() const { return totals_[FMX_COUNTER_CYCLES]; }
-  bool is_full() const { return is_full_; }
+  bool is_full() const { return bits_of_totals_ >= counter_limit; }
 
-  /// Counts at the present cycle.
+  /// A busy or idle counter takes its engine's next `amount` cycles. Others count at the present.
   void add(fmx_counter_id_t counter, std::uint64_t amount) {
-    record(counter, now(), amount, now());
+    bits_of_totals_ |= totals_[counter] += amount;
+    if (amount < long_amount) {
+      words_.push_back(amount << counter_bits | counter);
+    } else {
+      record_long(counter, amount);
+    }
   }
-  /// Counts one for each cycle from `start` to `end`.
-  void add_span(fmx_counter_id_t counter, std::uint64_t start, std::uint64_t end) {
-    record(counter, end, end - start, start);
+  /// Moves the present on, once every engine's cycles up to `cycle` are in.
+  void settle(std::uint64_t cycle) {
+    add(FMX_COUNTER_CYCLES, cycle - now());
+    if (words_.size() >= page_words) open_page();
   }
-  /// Moves the present on, once every engine's spans up to `cycle` are in.
-  void settle(std::uint64_t cycle);
   /// Adds `repeats` copies of the period that has just ended.
   void repeat(const Counters& period, std::uint64_t repeats);
   /// Nothing more will be counted, so the last cycle has the totals.
@@ -42,46 +46,34 @@ class Ledger final : public CounterHistory {
   Counters at(std::uint64_t cycle) const override;
 
  private:
-  struct Event {
-    std::uint64_t cycle;  ///< a span's end
-    std::uint64_t amount;
-    fmx_counter_id_t counter;
-  };
+  // Each count is one word, in order, so its cycle follows from those before it. An amount that is
+  // too long for that word comes in two more.
+  static constexpr unsigned counter_bits = 7;
+  static constexpr std::uint32_t long_amount = UINT32_MAX >> counter_bits;
+  static constexpr std::size_t page_words = 1000;
+  static_assert(FMX_COUNTER_SLOTS <= 1 << counter_bits);
 
-  /// The cycles after `before`: either events, or repeats of a period.
+  /// The cycles after `before`: either counts, or repeats of a period.
   struct Page {
     Counters before;
-    std::vector<Event> events;
-    std::optional<Counters> period;
+    std::vector<std::uint32_t> words;
+    std::unique_ptr<Counters> period;
+
+    std::size_t bytes() const {
+      return sizeof(Page) + words.size() * sizeof(words[0]) + (period ? sizeof(Counters) : 0);
+    }
   };
 
-  /// Joins the counter's last event if that one is at `joins_cycle`.
-  void record(fmx_counter_id_t counter, std::uint64_t cycle, std::uint64_t amount,
-              std::uint64_t joins_cycle) {
-    totals_[counter] += amount;
-    is_full_ |= totals_[counter] >= counter_limit;
-    std::vector<Event>& events = *events_;
-    if (const std::uint32_t last = last_event_[counter];
-        last != 0 && events[last - 1].cycle == joins_cycle) {
-      events[last - 1].cycle = cycle;
-      events[last - 1].amount += amount;
-    } else {
-      events.push_back({cycle, amount, counter});
-      last_event_[counter] = events.size();
-    }
-  }
-
+  void record_long(fmx_counter_id_t counter, std::uint64_t amount);
   void open_page();
   void drop_oldest_page();
   std::optional<Counters> recall(std::uint64_t cycle) const;
 
   Counters totals_;
   std::deque<Page> pages_;
-  std::vector<Event>* events_ = nullptr;                       ///< of the last page
-  std::array<std::uint32_t, FMX_COUNTER_COUNT> last_event_{};  ///< position + 1 in `events_`
-  std::vector<Event> spare_events_;
-  std::size_t bytes_ = 0;  ///< of all pages but the last
-  bool is_full_ = false;
+  std::vector<std::uint32_t> words_;  ///< of the last page
+  std::size_t bytes_ = 0;             ///< of all pages but the last
+  std::uint64_t bits_of_totals_ = 0;
   bool is_closed_ = false;
 };
 

@@ -47,6 +47,8 @@ class JobObserver {
   /// An engine's slices come in time order, and overlap neither each other nor a skip. Slices and
   /// skips together hold all of its busy cycles. Operations of zero cycles have no slice.
   virtual void on_slice(const Slice& /*slice*/) {}
+  /// Asked once for each job. A job runs faster where nobody watches its slices.
+  virtual bool wants_slices() const { return true; }
   virtual void on_skip(const Skip& /*skip*/) {}
   /// A section lasts until the next one, or the job's end.
   virtual void on_section(std::string_view /*name*/, std::uint64_t /*start_cycle*/) {}

@@ -6,70 +6,96 @@
 #include "fusemax/models/isa/names.hpp"
 
 namespace fusemax {
+namespace {
 
-void Resolver::resolve(const Command& command, Operation& operation, Accesses& accesses) {
+Operand& operand_of(Operation& operation, std::size_t index) {
+  return index == 0 ? operation.d : operation.sources[index - 1];
+}
+
+}  // namespace
+
+const Resolver::Resolved& Resolver::resolve(const Command& command) {
   const OperationCode& code = program_.operations[command.target];
   const std::array<std::uint64_t, 4> sizes{loops_.size(code.sizes[rows_axis]),
                                            loops_.size(code.sizes[cols_axis]),
                                            loops_.size(code.sizes[depth_axis]), 1};
-  operation = {.opcode = command.opcode,
-               .engine = code.engine,
-               .flags = code.flags,
-               .scale = code.scale,
-               .rows = sizes[rows_axis],
-               .cols = sizes[cols_axis],
-               .depth = sizes[depth_axis]};
+  Plan& plan = plans_[command.target % remembered_plans];
+  Operation& operation = plan.operation;
+  const bool is_new = plan.code != &code || operation.rows != sizes[rows_axis] ||
+                      operation.cols != sizes[cols_axis] || operation.depth != sizes[depth_axis];
+  if (is_new) start_plan(plan, command, sizes);
   if (command.opcode == FMX_OP_MASK_TRIANGLE) {
     constexpr Wide beyond_any_tile = FMX_MAX_OPERAND_SIZE;
     operation.diagonal = static_cast<std::int64_t>(
         std::clamp(loops_.evaluate(command.value), -beyond_any_tile, beyond_any_tile));
   }
 
-  accesses.count = 0;
-  Reach written{};
-  for (std::size_t i = 0; i < code.operand_count; ++i) {
-    const OperandCode& from = code.operands[i];
-    Operand& operand = i == 0 ? operation.d : operation.sources[i - 1];
+  operation.may_hit_bus_error = false;
+  for (std::size_t i = 0; i < plan.accesses.count; ++i) {
+    const std::size_t index = plan.operand_indices[i];
+    const OperandCode& from = code.operands[index];
+    Reach& reach = plan.reaches[i];
+    plan.accesses.list[i].slot = reach.slot = slot_of(from);
+    if (is_new || from.offset.term_count != 0) locate(from, reach, index);
+    if (i != 0 && plan.accesses.list[i] == plan.accesses.list[0]) {
+      check_overlap(command, index, plan.reaches[0], reach);
+    }
+    operation.may_hit_bus_error |= reach.has_bad_address;
+    operand_of(operation, index).address =
+        reach.address + reach.slot * storages_[from.storage].slot_bytes;
+  }
+  return plan;
+}
+
+void Resolver::start_plan(Plan& plan, const Command& command,
+                          const std::array<std::uint64_t, 4>& sizes) {
+  const OperationCode& code = program_.operations[command.target];
+  plan.code = &code;
+  plan.operation = {.opcode = command.opcode,
+                    .engine = code.engine,
+                    .flags = code.flags,
+                    .scale = code.scale,
+                    .rows = sizes[rows_axis],
+                    .cols = sizes[cols_axis],
+                    .depth = sizes[depth_axis]};
+  plan.accesses.count = 0;
+  for (std::uint32_t index = 0; index < code.operand_count; ++index) {
+    const OperandCode& from = code.operands[index];
+    Operand& operand = operand_of(plan.operation, index);
     operand.constant = from.constant;
     if (from.space == FMX_SPACE_CONSTANT) continue;
 
-    const auto [rows, cols] = operand_axes(command.opcode, i);
-    const Reach reach = reach_of(from, sizes[rows], sizes[cols]);
     const bool is_tile = from.space == FMX_SPACE_TILE;
-    if (!is_tile) check_bounds(from, reach, i);
-    operation.may_hit_bus_error |= reaches_bad_address(from, reach);
-    if (i == 0) {
-      written = reach;
-    } else if (from.storage == code.operands[0].storage && reach.slot == written.slot) {
-      check_overlap(command, i, written, reach);
-    }
-
-    const StorageState& state = storages_[from.storage];
     operand.space = from.space;
     operand.dtype = program_.storages[from.storage].dtype;
-    operand.address = state.address + reach.slot * state.slot_bytes +
-                      static_cast<std::uint64_t>(reach.first) * fmx_dtype_bytes(operand.dtype);
     operand.row_stride = is_tile ? hardware_.array2d.cols : from.row_stride;
     operand.col_stride = is_tile ? 1 : from.col_stride;
-    accesses.list[accesses.count++] = {from.storage, reach.slot};
+    const auto [rows, cols] = operand_shape(plan.operation, index);
+    const std::size_t access = plan.accesses.count++;
+    plan.accesses.list[access].storage = from.storage;
+    plan.operand_indices[access] = index;
+    plan.reaches[access] = {.rows = rows, .cols = cols};
   }
 }
 
 std::uint32_t Resolver::slot_of(const OperandCode& code) const {
   const StorageState& state = storages_[code.storage];
+  if (code.slot.term_count == 0 && code.slot.constant == 0) return state.current_slot;
   const auto depth = static_cast<std::int64_t>(state.slots.size());
   Wide slot = loops_.evaluate(code.slot) + state.current_slot;
-  if (slot < 0 || slot >= depth) slot = (slot % depth + depth) % depth;
-  return static_cast<std::uint32_t>(slot);
+  if (slot < 0 || slot >= depth) slot %= depth;
+  return static_cast<std::uint32_t>(slot < 0 ? slot + depth : slot);
 }
 
-Resolver::Reach Resolver::reach_of(const OperandCode& code, std::uint64_t rows,
-                                   std::uint64_t cols) const {
-  const Wide first = loops_.evaluate(code.offset);
-  Reach reach{slot_of(code), rows, cols, first, first, first};
-  (code.row_stride < 0 ? reach.lowest : reach.highest) += Wide{code.row_stride} * (rows - 1);
-  (code.col_stride < 0 ? reach.lowest : reach.highest) += Wide{code.col_stride} * (cols - 1);
-  return reach;
+void Resolver::locate(const OperandCode& code, Reach& reach, std::size_t index) {
+  reach.first = reach.lowest = reach.highest = loops_.evaluate(code.offset);
+  (code.row_stride < 0 ? reach.lowest : reach.highest) += Wide{code.row_stride} * (reach.rows - 1);
+  (code.col_stride < 0 ? reach.lowest : reach.highest) += Wide{code.col_stride} * (reach.cols - 1);
+  if (code.space != FMX_SPACE_TILE) check_bounds(code, reach, index);
+  reach.has_bad_address = reaches_bad_address(code, reach);
+  reach.address =
+      storages_[code.storage].address + static_cast<std::uint64_t>(reach.first) *
+                                            fmx_dtype_bytes(program_.storages[code.storage].dtype);
 }
 
 void Resolver::check_bounds(const OperandCode& code, const Reach& reach, std::size_t index) {

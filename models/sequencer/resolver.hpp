@@ -1,6 +1,8 @@
 // Turns a command and the loop indices into an Operation, checking every address on the way.
 #pragma once
 
+#include <array>
+#include <memory>
 #include <vector>
 
 #include "fusemax/models/isa/hardware_config.hpp"
@@ -16,8 +18,13 @@ class Resolver {
            const std::vector<StorageState>& storages, LoopNest& loops)
       : program_(program), hardware_(hardware), storages_(storages), loops_(loops) {}
 
-  /// Throws a Fault with no place.
-  void resolve(const Command& command, Operation& operation, Accesses& accesses);
+  struct Resolved {
+    Operation operation;
+    Accesses accesses;
+  };
+
+  /// Holds until the next call. Throws a Fault with no place.
+  const Resolved& resolve(const Command& command);
 
  private:
   /// The elements of a slot that an operand reaches.
@@ -28,10 +35,22 @@ class Resolver {
     Wide first;
     Wide lowest;
     Wide highest;
+    std::uint64_t address;  ///< of `first`, in slot 0
+    bool has_bad_address;
   };
 
+  /// A command's last run. Declarations stand outside loops, so while its sizes stay the same, only
+  /// slots and the offsets that follow a loop can change.
+  struct Plan : Resolved {
+    const OperationCode* code = nullptr;
+    std::array<std::uint32_t, 4> operand_indices;  ///< by access
+    std::array<Reach, 4> reaches;                  ///< by access
+  };
+  static constexpr std::size_t remembered_plans = 128;
+
+  void start_plan(Plan& plan, const Command& command, const std::array<std::uint64_t, 4>& sizes);
   std::uint32_t slot_of(const OperandCode& code) const;
-  Reach reach_of(const OperandCode& code, std::uint64_t rows, std::uint64_t cols) const;
+  void locate(const OperandCode& code, Reach& reach, std::size_t index);
   void check_bounds(const OperandCode& code, const Reach& reach, std::size_t index);
   bool reaches_bad_address(const OperandCode& code, const Reach& reach);
   void check_overlap(const Command& command, std::size_t index, const Reach& written,
@@ -41,6 +60,7 @@ class Resolver {
   const HardwareConfig& hardware_;
   const std::vector<StorageState>& storages_;
   LoopNest& loops_;
+  std::unique_ptr<Plan[]> plans_ = std::make_unique_for_overwrite<Plan[]>(remembered_plans);
 };
 
 }  // namespace fusemax

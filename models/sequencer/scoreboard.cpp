@@ -14,7 +14,7 @@ Scoreboard::Scoreboard(const Program& program, std::uint32_t window,
     : program_(program),
       storages_(storages),
       ledger_(ledger),
-      observer_(observer),
+      observer_(observer != nullptr && observer->wants_slices() ? observer : nullptr),
       window_(window),
       mask_(std::bit_ceil(window) - 1),
       entries_(std::make_unique_for_overwrite<Entry[]>(mask_ + 1)) {}
@@ -47,6 +47,7 @@ void Scoreboard::issue(std::uint32_t command, const Operation& operation, const 
                   static_cast<std::uint32_t>(operation.depth)};
   issued.end_cycle = calendars_[operation.engine].book(ready, cost.busy_cycles, sequence, cause);
   issued.done_cycle = issued.end_cycle + cost.latency_cycles;
+  sum_of_done_cycles_ += issued.done_cycle;
   issued.retire_cycle = last_retire_cycle_ = std::max(last_retire_cycle_, issued.done_cycle);
   // A fill or drain takes no time, so whoever waits for it waits for what it waited for.
   issued.readers_wait_for = operation.engine == FMX_ENGINE_DMA                  ? IdleCause::dram
@@ -107,15 +108,15 @@ void Scoreboard::settle_engine(fmx_engine_t engine, std::uint64_t cycle) {
   Calendar& calendar = calendars_[engine];
   for (std::uint64_t from = now(); from < cycle;) {
     if (calendar.bookings().empty()) {
-      return ledger_.add_span(idle_counter(engine, IdleCause::work), from, cycle);
+      return ledger_.add(idle_counter(engine, IdleCause::work), cycle - from);
     }
     const Calendar::Booking& next = calendar.bookings().front();
     const bool is_idle = from < next.start;
     const std::uint64_t to = std::min(cycle, is_idle ? next.start : next.end);
-    ledger_.add_span(is_idle ? idle_counter(engine, next.cause) : busy_counter(engine), from, to);
+    ledger_.add(is_idle ? idle_counter(engine, next.cause) : busy_counter(engine), to - from);
     if (!is_idle) accounts_[entry(next.sequence).account][busy_counter(engine)] += to - from;
     if (to == next.end) {
-      report_slice(engine, next, to);
+      if (observer_ != nullptr) report_slice(engine, next, to);
       calendar.drop_first();
     }
     from = to;
@@ -124,7 +125,6 @@ void Scoreboard::settle_engine(fmx_engine_t engine, std::uint64_t cycle) {
 
 void Scoreboard::report_slice(fmx_engine_t engine, const Calendar::Booking& booking,
                               std::uint64_t end) {
-  if (observer_ == nullptr) return;
   const Entry& running = entry(booking.sequence);
   const Command& command = program_.commands[running.command];
   observer_->on_slice({.engine = engine,
@@ -140,13 +140,14 @@ void Scoreboard::cut_slices() {
   for (const auto engine : all_engines) {
     const auto bookings = calendars_[engine].bookings();
     if (bookings.empty() || bookings.front().start >= now()) continue;
-    report_slice(engine, bookings.front(), now());
+    if (observer_ != nullptr) report_slice(engine, bookings.front(), now());
     bookings.front().start = now();
   }
 }
 
 void Scoreboard::retire_oldest() {
   const Entry& retired = entry(oldest_sequence_++);
+  sum_of_done_cycles_ -= retired.done_cycle;
   const auto count = [&](fmx_counter_id_t counter, std::uint64_t amount) {
     if (amount == 0) return;
     ledger_.add(counter, amount);
@@ -211,9 +212,7 @@ std::array<std::uint64_t, 8> Scoreboard::outline() const {
     words[1 + engine] = std::max(done_cycles_[engine], now()) - now();
     words[4 + engine] = calendars_[engine].bookings().size();
   }
-  for (auto sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
-    words[7] += std::max(entry(sequence).done_cycle, now()) - now();
-  }
+  words[7] = sum_of_done_cycles_ - words[0] * now();
   return words;
 }
 
@@ -222,7 +221,7 @@ void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns
   // Retired operations left only times that have passed, so the window's claims are all that count.
   for (std::uint64_t sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
     Entry& waiting = entry(sequence);
-    for (Access& access : std::span(waiting.accesses.list).first(waiting.accesses.count)) {
+    for (SlotAccess& access : std::span(waiting.accesses.list).first(waiting.accesses.count)) {
       slot(access).readable_cycle = slot(access).writable_cycle = 0;
       access.slot = (access.slot + turns[access.storage]) % storages_[access.storage].slots.size();
     }
@@ -235,6 +234,7 @@ void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns
     claim_slots(entry(sequence));
   }
   last_retire_cycle_ += cycles;
+  sum_of_done_cycles_ += cycles * (next_sequence_ - oldest_sequence_);
   for (const auto engine : all_engines) {
     done_cycles_[engine] += cycles;
     held_until_cycles_[engine] += cycles;

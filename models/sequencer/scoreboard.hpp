@@ -46,7 +46,7 @@ class Scoreboard {
   /// Appends the state relative to the present, with each buffer's slots counted from
   /// `origins[storage]`. Equal states have equal futures under equal commands.
   void describe(std::span<const std::uint32_t> origins, std::vector<std::uint64_t>& state) const;
-  /// A few words of that state, which are quick to take.
+  /// A few words that are quick to take, and that repeat when the state keeps repeating.
   std::array<std::uint64_t, 8> outline() const;
   /// Moves all that is in flight `cycles` later, `turns[storage]` slots round each ring, and
   /// `iterations` on in the loop at `level`. The caller then moves the ledger.
@@ -71,7 +71,7 @@ class Scoreboard {
 
   Entry& entry(std::uint64_t sequence) { return entries_[sequence & mask_]; }
   const Entry& entry(std::uint64_t sequence) const { return entries_[sequence & mask_]; }
-  SlotState& slot(Access access) { return storages_[access.storage].slots[access.slot]; }
+  SlotState& slot(SlotAccess access) { return storages_[access.storage].slots[access.slot]; }
 
   void claim_slots(const Entry& issued);
   void settle(std::uint64_t cycle);
@@ -82,13 +82,14 @@ class Scoreboard {
   const Program& program_;
   std::vector<StorageState>& storages_;
   Ledger& ledger_;
-  JobObserver* observer_;
+  JobObserver* observer_;  ///< of slices
   std::uint32_t window_;
   std::uint64_t mask_;
   std::unique_ptr<Entry[]> entries_;
   std::uint64_t oldest_sequence_ = 1;
   std::uint64_t next_sequence_ = 1;
   std::uint64_t last_retire_cycle_ = 0;
+  std::uint64_t sum_of_done_cycles_ = 0;  ///< over the window, for outline()
   std::array<Calendar, FMX_ENGINE_COUNT> calendars_;
   std::array<std::uint64_t, FMX_ENGINE_COUNT> done_cycles_{};
   std::array<std::uint64_t, FMX_ENGINE_COUNT> held_until_cycles_{};

@@ -40,14 +40,15 @@ struct StorageState {
 };
 
 /// One operand's use of a slot.
-struct Access {
+struct SlotAccess {
   std::uint32_t storage;
   std::uint32_t slot;
+  bool operator==(const SlotAccess&) const = default;
 };
 
 /// An operation's accesses. The first is its write.
 struct Accesses {
-  std::array<Access, 4> list;
+  std::array<SlotAccess, 4> list;
   std::uint32_t count = 0;
 };
 

@@ -31,7 +31,7 @@ void check_dram(ByteSpan span, bool is_write) {
           span.address % region_spacing <= test_region_bytes - span.size_bytes);
 }
 
-void check_operand(const Operand& operand, Shape shape, bool is_write) {
+void check_operand(const Operand& operand, TileShape shape, bool is_write) {
   if (operand.space == FMX_SPACE_CONSTANT) return require(!is_write);
   const ByteSpan span = span_of(operand, shape);
   if (operand.space == FMX_SPACE_DRAM) return check_dram(span, is_write);
@@ -41,9 +41,9 @@ void check_operand(const Operand& operand, Shape shape, bool is_write) {
 
 class CheckingMachine : public Machine {
   Outcome execute(const Operation& operation) override {
-    check_operand(operation.d, destination_shape(operation), true);
+    check_operand(operation.d, operand_shape(operation, 0), true);
     for (std::size_t source = 0; source < source_count(operation.opcode); ++source) {
-      check_operand(operation.sources.at(source), source_shape(operation, source), false);
+      check_operand(operation.sources.at(source), operand_shape(operation, source + 1), false);
     }
     return {.cost = cost_of(operation, test_hardware)};
   }

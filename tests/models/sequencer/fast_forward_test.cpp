@@ -1,6 +1,8 @@
 // Fast-forward changes nothing that can be seen, on streams that are no mapping at all.
 #include <gtest/gtest.h>
 
+#include <cmath>
+
 #include "helpers/dice.hpp"
 #include "timed_run.hpp"
 
@@ -205,6 +207,23 @@ TEST(FastForward, StopsAJobBeforeACounterWraps) {
   EXPECT_EQ(run.result.fault->code, FMX_FAULT_TOO_LONG);
   EXPECT_EQ(run[FMX_COUNTER_DRAM_READ_BYTES], 16 * run[FMX_COUNTER_DMA_LOADS]);
   EXPECT_GE(run[FMX_COUNTER_DRAM_READ_BYTES], 1ULL << 63);
+}
+
+TEST(FastForward, RunsOneIterationOfALoopThatStartsInItsSteadyState) {
+  const auto operations = [](int depth) {
+    const TimedRun run(
+        [&](fmx_stream_t* s) {
+          const fmx_view_t slot = whole(s, FMX_SPACE_GLOBAL, 1, 4);
+          for (int level = 1; level < depth; ++level) fmx_loop(s, 10, 1);
+          fmx_loop(s, 1000, 1);
+          fmx_copy(s, "copy", slot, fmx_constant(0));
+          for (int level = 0; level < depth; ++level) fmx_end(s);
+        },
+        {.fast_forward = true});
+    EXPECT_EQ(run[FMX_COUNTER_ARRAY1D_COPIES], 100 * std::pow(10, depth));
+    return run.operations;
+  };
+  EXPECT_EQ(operations(12), operations(6));
 }
 
 TEST(FastForward, NeverSkipsASnapshot) {

@@ -152,5 +152,23 @@ TEST(StreamFaults, ASnapshotThatTheBusRefuses) {
                FMX_FAULT_BUS_ERROR, "snapshot to region 0 at 64");
 }
 
+TEST(LongLoops, KeepEachCommandsOwnOperandsAndSizes) {
+  constexpr std::uint64_t commands = 300;
+  const TimedRun run([](fmx_stream_t* s) {
+    const fmx_buffer_t buffer = fmx_buffer(s, "b", FMX_SPACE_GLOBAL, FMX_DTYPE_FP32, 4, 4, 1);
+    const fmx_tensor_t tensor = fmx_tensor(s, "t", {0, 0}, FMX_DTYPE_FP32, 16);
+    const fmx_loop_t loop = fmx_loop(s, 10, 4);
+    for (std::uint64_t i = 0; i < commands; ++i) {
+      const fmx_view_t near = fmx_view(buffer, loop.size, fmx_fixed(4));
+      const fmx_view_t far = fmx_tensor_view(tensor, loop.size, fmx_fixed(4), 4, 1);
+      i % 3 == 0 ? fmx_load(s, "in", near, far) : fmx_store(s, "out", far, near);
+    }
+    fmx_end(s);
+  });
+  EXPECT_EQ(run.fault(), "");
+  EXPECT_EQ(run[FMX_COUNTER_DRAM_READ_BYTES], 100 * 10 * 16U);
+  EXPECT_EQ(run[FMX_COUNTER_DRAM_WRITE_BYTES], 200 * 10 * 16U);
+}
+
 }  // namespace
 }  // namespace fusemax::test
