@@ -6,9 +6,9 @@
 namespace fusemax {
 namespace {
 
-using Wide = unsigned __int128;
+using WideProduct = unsigned __int128;
 
-std::uint64_t saturate(Wide value) {
+std::uint64_t saturate(WideProduct value) {
   constexpr std::uint64_t most = std::numeric_limits<std::uint64_t>::max();
   return value > most ? most : static_cast<std::uint64_t>(value);
 }
@@ -22,11 +22,11 @@ Clock::Clock(std::uint64_t frequency_hz)
 
 sc_core::sc_time Clock::time(std::uint64_t cycles) const {
   return sc_core::sc_time::from_value(
-      saturate((Wide{cycles} * ticks_per_second_ + frequency_hz_ - 1) / frequency_hz_));
+      saturate((WideProduct{cycles} * ticks_per_second_ + frequency_hz_ - 1) / frequency_hz_));
 }
 
 std::uint64_t Clock::cycles(const sc_core::sc_time& time) const {
-  return saturate(Wide{time.value()} * frequency_hz_ / ticks_per_second_);
+  return saturate(WideProduct{time.value()} * frequency_hz_ / ticks_per_second_);
 }
 
 sc_core::sc_time time_left() { return sc_core::sc_max_time() - sc_core::sc_time_stamp(); }

@@ -56,9 +56,9 @@ FloatSource head_source(const Tensor& tensor) {
   return source_of(tensor);
 }
 
-enum Axis : std::size_t { batch_axis, head_axis, token_axis, size_axis };
+enum TensorAxis : std::size_t { batch_axis, head_axis, token_axis, size_axis };
 
-std::uint64_t extent(const FloatSource& tensor, Axis axis) {
+std::uint64_t extent(const FloatSource& tensor, TensorAxis axis) {
   const std::size_t missing = 4 - tensor.shape.size();
   return axis < missing ? 1 : tensor.shape[axis - missing];
 }
@@ -70,7 +70,7 @@ std::uint64_t extent(const FloatSource& tensor, Axis axis) {
                   a.name, format_shape(a.shape), b.name, format_shape(b.shape), cause));
 }
 
-std::uint64_t shared_extent(const FloatSource& a, const FloatSource& b, Axis axis,
+std::uint64_t shared_extent(const FloatSource& a, const FloatSource& b, TensorAxis axis,
                             const char* what) {
   if (extent(a, axis) == extent(b, axis)) return extent(a, axis);
   refuse_shapes(a, b, fmt::format("{} differ ({} and {})", what, extent(a, axis), extent(b, axis)));

@@ -19,7 +19,7 @@ namespace fusemax {
 namespace {
 
 constexpr std::size_t host_stack_bytes = 16 << 20;
-constexpr std::uint64_t nanoseconds_per_second = 1'000'000'000;
+constexpr std::uint64_t one_gigahertz = 1'000'000'000;
 
 /// Unwinds the software when the simulation has failed. No std::exception, so that few catch it.
 struct HostCancelled {};
@@ -198,7 +198,7 @@ class NativeHost::Thread : public sc_core::sc_module {
   MemoryPort bus_{"bus"};
   sc_core::sc_in<bool> interrupt_{"interrupt"};
   tlm_utils::tlm_quantumkeeper keeper_;
-  Clock nanoseconds_{nanoseconds_per_second};
+  Clock nanoseconds_{one_gigahertz};
   sc_core::sc_event wake_;
   const std::function<void()>* software_ = nullptr;
   std::exception_ptr failure_;

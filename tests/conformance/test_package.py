@@ -16,9 +16,9 @@ def run(*command, **options):
     return process.stdout
 
 
-def build_project(source, folder, *options):
+def build_project(source, folder, *options, targets=("all",)):
     run("cmake", "-S", source, "-B", folder, "-G", "Ninja", *options)
-    run("cmake", "--build", folder, "-j", len(os.sched_getaffinity(0)))
+    run("cmake", "--build", folder, "-j", len(os.sched_getaffinity(0)), "--target", *targets)
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +91,9 @@ def test_the_examples_build_through_fetch_content(source_dir, tmp_path):
     run(*git, "add", ".")
     run(*git, "commit", "--no-gpg-sign", "--message=Snapshot")
     examples = shutil.copytree(source_dir / "examples", tmp_path / "examples")
-    build_project(examples, tmp_path / "build", f"-DFUSEMAX_GIT_URL={repository.as_uri()}")
+    names = [file.parent.name for file in examples.glob("*/CMakeLists.txt")]
+    url = f"-DFUSEMAX_GIT_URL={repository.as_uri()}"
+    build_project(examples, tmp_path / "build", url, targets=names)
     run("ctest", "--test-dir", tmp_path / "build", "--output-on-failure", "--no-tests=error")
 
 
@@ -107,6 +109,14 @@ def test_a_driver_test_builds_through_pkg_config(unpacked, tmp_path):
     run("c++", "-std=c++20", *sources, *flags, "-o", tmp_path / "test")
     suite, case = run(tmp_path / "test", "--gtest_list_tests").splitlines()[1:3]
     assert "PASSED  ] 1 test" in run(tmp_path / "test", f"--gtest_filter={suite}{case.strip()}")
+
+
+def test_all_installed_headers_go_into_one_file(installed, tmp_path):
+    headers = sorted((installed / "include").rglob("*.hpp"))
+    assert len(headers) > 100
+    (tmp_path / "all.cpp").write_text("".join(f'#include "{header}"\n' for header in headers))
+    flags = pkg_config(installed, "fusemax")
+    run("c++", "-std=c++20", "-fsyntax-only", tmp_path / "all.cpp", *flags)
 
 
 def test_a_c_project_needs_only_the_driver(installed, tmp_path):

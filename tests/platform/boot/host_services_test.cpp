@@ -17,8 +17,8 @@ constexpr std::uint64_t block = 0x100, buffer = 0x200, second_buffer = 0x800;
 enum Call : std::uint8_t {
   open_file = 1,
   close_file = 2,
-  write_file = 5,
-  read_file = 6,
+  write_to_file = 5,
+  read_from_file = 6,
   seek = 10,
   length = 12,
   remove = 14,
@@ -72,14 +72,14 @@ TEST_F(HostServices, WritesAppendsAndReadsAFile) {
   for (const Mode mode : {writing, appending}) {
     const std::uint64_t file = open_named("f", mode);
     store(buffer, std::string("abc"));
-    EXPECT_EQ(call(write_file, {file, buffer, 3}).value, 0U);
+    EXPECT_EQ(call(write_to_file, {file, buffer, 3}).value, 0U);
     EXPECT_EQ(call(close_file, {file}).value, 0U);
     EXPECT_EQ(call(close_file, {file}).value, failed);
   }
   const std::uint64_t file = open_named(folder.path("root/f"), reading);
   EXPECT_EQ(call(length, {file}).value, 6U);
   EXPECT_EQ(call(seek, {file, 2}).value, 0U);
-  EXPECT_EQ(call(read_file, {file, buffer, 10}).value, 6U);
+  EXPECT_EQ(call(read_from_file, {file, buffer, 10}).value, 6U);
   EXPECT_EQ(load_bytes(buffer, 4), "cabc");
 }
 
@@ -106,17 +106,17 @@ TEST_F(HostServices, KeepsFilesInsideItsFolder) {
 
 TEST_F(HostServices, RunsNoCommandAndSurvivesBadPointers) {
   EXPECT_EQ(call(system, {buffer, 0}).value, failed);
-  EXPECT_EQ(call(write_file, {1, buffer, failed}).value, failed);
+  EXPECT_EQ(call(write_to_file, {1, buffer, failed}).value, failed);
   EXPECT_EQ(host.call(open_file, failed, 0).value, failed);
   EXPECT_EQ(call(last_error, {}).value, std::uint64_t{EFAULT});
 }
 
 TEST_F(HostServices, UsesTheConsole) {
   const std::uint64_t terminal = open_named(":tt", reading);
-  EXPECT_EQ(call(read_file, {terminal, second_buffer, 8}).value, 3U);
-  const Semihosting::Result at_end = call(read_file, {terminal, second_buffer, 8});
+  EXPECT_EQ(call(read_from_file, {terminal, second_buffer, 8}).value, 3U);
+  const Semihosting::Result at_end = call(read_from_file, {terminal, second_buffer, 8});
   EXPECT_EQ(std::pair(at_end.value, at_end.needs_input), std::pair(8UL, false));
-  call(write_file, {open_named(":tt", writing), second_buffer, 5});
+  call(write_to_file, {open_named(":tt", writing), second_buffer, 5});
   EXPECT_EQ(printed(), "typed");
 }
 
