@@ -12,6 +12,9 @@ function(fusemax_compile_options target)
   # Contraction would make values depend on the compiler and the host.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off
                          $<$<COMPILE_LANGUAGE:CXX>:-Wno-missing-field-initializers>)
+  # Clang blames us for what libstdc++ 12's stable_sort calls.
+  target_compile_options(${target} PRIVATE
+                         $<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-deprecated-declarations>)
 endfunction()
 
 # Adds each folder of a layer. A layer has an include root of its own, which holds only

@@ -7,6 +7,11 @@ if(FUSEMAX_SANITIZE)
                       -fno-omit-frame-pointer -g1)
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${FUSEMAX_SANITIZE})
+  # Tests spend most of their time here, and the rest builds faster unoptimized.
+  foreach(component isa sequencer reference)
+    cmake_language(EVAL CODE
+      "cmake_language(DEFER CALL target_compile_options fusemax_${component} PRIVATE -O1)")
+  endforeach()
   # SystemC 2.3.4 discards ASan's stack of returned frames at each switch of threads.
   if(FUSEMAX_SANITIZE MATCHES address AND CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
     add_compile_options(-fsanitize-address-use-after-return=never)
