@@ -50,7 +50,8 @@ Accelerator::Accelerator(const sc_core::sc_module_name& name, const AcceleratorO
   power_up(options);
 }
 
-Accelerator::~Accelerator() = default;
+// The kernels' threads may still be at work in the on-chip memories.
+Accelerator::~Accelerator() { parts_->context.kernels.reset(); }
 
 void Accelerator::power_up(const AcceleratorOptions& options) {
   Parts& parts = *parts_;

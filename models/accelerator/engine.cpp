@@ -24,7 +24,10 @@ tlm::tlm_response_status Engine::transport(tlm::tlm_generic_payload& payload,
 
 void ArrayEngine::perform(const Operation& operation, Outcome& outcome) {
   if (context_.options.timing_only) return;
-  outcome.events = context_.kernels->execute(operation, on_chip.fetch(operation));
+  const OnChipMemory memory = on_chip.fetch(operation);
+  Kernels& kernels = *context_.kernels;
+  outcome.events =
+      context_.options.dmi ? kernels.start(operation, memory) : kernels.execute(operation, memory);
   on_chip.commit(operation);
 }
 

@@ -10,6 +10,9 @@
 #include "fusemax/models/kernels/simd_target.hpp"
 
 namespace fusemax {
+namespace kernels {
+class Workers;
+}
 
 struct KernelOptions {
   unsigned threads = 0;            ///< 0: every core that the process may use
@@ -31,8 +34,8 @@ struct Strided {
   std::int64_t col_stride = 0;
 };
 
-/// Every call returns with its work done. Call from one thread at a time. Threads and scratch
-/// memory are made on first use, so an unused object costs nothing.
+/// Every call but start() returns with its work done. Call from one thread at a time. Threads and
+/// scratch memory are made on first use, so an unused object costs little.
 class Kernels {
  public:
   static constexpr unsigned max_threads = 1024;
@@ -48,6 +51,9 @@ class Kernels {
 
   /// Runs an operation of the 2D or 1D array: any but LOAD, STORE and GATHER.
   ValueEvents execute(const Operation& operation, const OnChipMemory& memory);
+  /// The same, but other threads may still be at it afterwards. Later operations and copies see its
+  /// result, and nothing else may touch its operands. The memory must outlive this object.
+  ValueEvents start(const Operation& operation, const OnChipMemory& memory);
 
   /// Copies elements bit for bit. Strides and alignment are free, and transposes are fast. The two
   /// sides must not overlap.
@@ -59,11 +65,9 @@ class Kernels {
                    fmx_dtype_t dtype) const;
 
  private:
-  class Workers;
-
   SimdTarget simd_;
   unsigned threads_;
-  std::unique_ptr<Workers> workers_;
+  std::unique_ptr<kernels::Workers> workers_;
 };
 
 }  // namespace fusemax

@@ -49,7 +49,11 @@ struct Task {
   /// In a product, a zero in b hides a NaN or an infinity in a.
   bool zeros_hide = false;
   View d, a, b, c;
+  /// For a, b and c, where the view has no data.
+  std::array<float, 3> constants{};
 
+  /// A bit-for-bit copy from a to d.
+  bool is_transfer() const { return is_dma(opcode); }
   bool is_reduction() const { return fusemax::is_reduction(opcode); }
 
   /// The rectangle that starts at (i, j). A reduction splits only by columns.

@@ -1,33 +1,15 @@
-// The choice of threads and target, and the fork and join.
+// The choice of threads and target.
 #include <gmock/gmock.h>
 #include <unistd.h>
 
 #include <filesystem>
 #include <fstream>
-#include <thread>
 
 #include "fusemax/models/kernels/cores.hpp"
 #include "fusemax/models/kernels/kernels.hpp"
-#include "fusemax/models/kernels/thread_team.hpp"
 
 namespace fusemax {
 namespace {
-
-TEST(ThreadTeam, RunsEachPartOnceWhetherThreadsSpinOrSleep) {
-  kernels::ThreadTeam team;
-  std::vector<int> runs(5), expected(5);
-  for (unsigned round = 0; round < 2000; ++round) {
-    const unsigned parts = 1 + round % runs.size();
-    const auto pause = std::chrono::milliseconds(round % 101 == 0);
-    team.run(parts, [&](unsigned part) {
-      std::this_thread::sleep_for(pause * part);
-      ++runs[part];
-    });
-    for (unsigned part = 0; part < parts; ++part) ++expected[part];
-    ASSERT_EQ(runs, expected);
-    std::this_thread::sleep_for(pause);
-  }
-}
 
 TEST(Cores, TakesTheLowestQuotaOfACgroupAndItsAncestors) {
   const std::filesystem::path root = testing::TempDir() + "cgroup" + std::to_string(getpid());
