@@ -21,10 +21,13 @@ Row& row_named(const std::string& name, std::vector<Row>& rows,
 ResultCollector::ResultCollector(Design design) { result_.design = std::move(design); }
 
 void ResultCollector::on_job_start(std::uint64_t cycle) {
+  job_start_time_ = std::chrono::steady_clock::now();
   result_.cycles_between_jobs += cycle - std::min(cycle, last_end_cycle_.value_or(cycle));
 }
 
 void ResultCollector::on_job_end(std::uint64_t cycle, const JobResult& job) {
+  result_.job_wall_seconds +=
+      std::chrono::duration<double>(std::chrono::steady_clock::now() - job_start_time_).count();
   last_end_cycle_ = cycle;
   const std::uint64_t interrupts = result_.counters[FMX_COUNTER_INTERRUPTS];
   result_.counters += job.counters;

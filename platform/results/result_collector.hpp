@@ -2,6 +2,7 @@
 // does not change it.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -29,6 +30,7 @@ class ResultCollector : public DeviceObserver {
   LayerResult& layer(const std::string& name);
 
   RunResult result_;
+  std::chrono::steady_clock::time_point job_start_time_;
   std::optional<std::uint64_t> last_end_cycle_;
   std::unordered_map<std::string, std::size_t> label_indices_;
   std::unordered_map<std::string, std::size_t> layer_indices_;

@@ -92,6 +92,7 @@ std::string format_result_json(const RunResult& result) {
   write_fact_object(json, "workload", run.workload);
   write_fact_object(json, "config", result.design.settings);
   json.key("simulator").begin_object().member("wall_seconds", result.wall_seconds);
+  json.member("job_wall_seconds", result.job_wall_seconds);
   write_facts(json, run.simulator);
   json.end_object().end_object();
   return json.text() + '\n';

@@ -74,6 +74,7 @@ struct RunResult {
   std::vector<LayerResult> layers;
   std::uint64_t cycles_between_jobs = 0;
   double wall_seconds = 0;
+  double job_wall_seconds = 0;  ///< the part of it during which a job ran
 
   std::uint64_t cycles() const { return counters[FMX_COUNTER_CYCLES]; }
   double seconds() const;

@@ -63,8 +63,10 @@ def encoder(bench: Bench) -> Iterator[Line]:
     model, ids = bench.bert(8, 512)
     ours = partial(bench.vp, "encoder", "--model", model, "--input-ids", ids)
     with warm_peer("encoder", model, ids, bench.threads) as peer:
-        times = alternate(bench.rounds, lambda: ours().seconds, peer)
-    yield time_line("bert-base-uncased, 8 × 512 tokens", "transformers", times, 1.3)
+        times = alternate(
+            bench.rounds, lambda: ours().result()["simulator"]["job_wall_seconds"], peer
+        )
+    yield time_line("bert-base-uncased, 8 × 512 tokens, loading aside", "transformers", times, 1.3)
 
 
 def startup(bench: Bench) -> Iterator[Line]:
@@ -142,9 +144,12 @@ def timing(bench: Bench) -> Iterator[Line]:
     suspects = sorted(points, key=lambda point: first[point].seconds)[-10:]
     times = {point: bench.median_seconds(point) for point in suspects}
     slowest = max(times, key=times.__getitem__)
-    print("The slowest point:", *slowest.args, file=sys.stderr)
+    for point, seconds in times.items():
+        print(f"{duration(seconds)}:", *point.args, file=sys.stderr)
     seconds, peak = times[slowest], max(done.peak_megabytes for done in first.values())
     work = f"of the paper's {len(points)} points, timing only"
+    typical = median(done.seconds for done in first.values())
+    yield Line(f"The median {work}", duration(typical), "50 ms", typical / 0.05, 1)
     yield Line(f"The slowest {work}", duration(seconds), "50 ms", seconds / 0.05, 1)
     yield Line(f"The largest {work}", f"{peak:.0f} MB", "50 MB", peak / 50, 1)
 
@@ -175,7 +180,7 @@ def memory(bench: Bench) -> Iterator[Line]:
     model, ids = bench.bert(8, 512)
     weights = bench.scratch / "weights"
     command = ("encoder", "--model", model, "--input-ids", ids)
-    bench.vp("export", "--model", model, "--out", weights)
+    run(bench.build_dir / "fusemax-vp", "export", "--model", model, "--out", weights)
     # The weights and the output, but no activation between layers: a low count of the tensors.
     tensors = (weights.stat().st_size + 8 * 512 * 768 * 2) / 1e6
     yield memory_line("bert-base-uncased, 8 × 512", bench.vp(*command), tensors)

@@ -173,6 +173,7 @@ def test_tracing_changes_no_value_and_no_count(vp, tmp_path):
     plain = json.loads(vp(*ATTENTION, "--out", tmp_path / "b.npy", "--json", "-").stdout)
     assert (tmp_path / "a.npy").read_bytes() == (tmp_path / "b.npy").read_bytes()
     assert plain | {"simulator": 0} == result_of(tmp_path) | {"simulator": 0}
+    assert 0 < plain["simulator"]["job_wall_seconds"] < plain["simulator"]["wall_seconds"]
 
 
 def assert_files_open(folder, status):
