@@ -7,6 +7,9 @@ build_dir=$(realpath -m "${FUSEMAX_BUILD_DIR:-$root/build}")
 venv=${FUSEMAX_VENV:-${XDG_CACHE_HOME:-${HOME:-$root/build}/.cache}/fusemax/venv}
 sanitized_dir=$build_dir-address
 export FUSEMAX_BUILD_DIR=$build_dir
+# Without cached bytecode, each import of PyTorch takes several times as long.
+export PYTHONPYCACHEPREFIX=$venv/bytecode
+unset PYTHONDONTWRITEBYTECODE
 
 say() { echo "==> $*" >&2; }
 
@@ -63,7 +66,7 @@ need_python() {
   for list in "$@"; do
     file=$root/scripts/requirements/$list.txt
     cmp -s "$file" "$venv/$list.installed" && continue
-    say "Installing into $venv: $(grep -v '^#' "$file" | xargs)"
+    say "Installing into $venv: $(sed 's/#.*//' "$file" | xargs)"
     "$venv/bin/pip" install -q --no-compile --disable-pip-version-check -r "$file" </dev/null >&2
     cp "$file" "$venv/$list.installed"
   done
