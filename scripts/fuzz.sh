@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Usage: scripts/fuzz.sh [--seconds N | --runs N] [NAME]...
 # Runs the libFuzzer targets tests/fuzz/NAME_fuzzer.cpp, or all of them, from fresh seeds and a
-# fixed random seed. The default is 5000 runs each. A failing input is kept, and its path printed.
+# fixed random seed, one on each core. The default is 5000 runs each. A failing input is kept, and
+# its path printed.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 
@@ -31,13 +32,19 @@ corpus=$sanitized_dir/corpus
 rm -rf "$corpus"
 python3 "$root/tests/fuzz/make_parser_seeds.py" "$corpus"
 
-for name in "${names[@]}"; do
+fuzz() {
+  local name=$1 log=$sanitized_dir/$1.log
   mkdir -p "$corpus/$name"
-  log=$sanitized_dir/$name.log
-  "$sanitized_dir/tests/fuzz/${name}_fuzzer" "$limit" -seed=1 -timeout=60 \
+  # The driver's streams are longer than libFuzzer's default limit.
+  "$sanitized_dir/tests/fuzz/${name}_fuzzer" "$limit" -seed=1 -timeout=60 -max_len=32768 \
     -artifact_prefix="$sanitized_dir/$name-" "$corpus/$name" >"$log" 2>&1 || {
     tail -n 60 "$log" >&2
-    exit 1
+    return 1
   }
+  grep -qw NEW "$log" || die "$name reached no code beyond its seeds, so it tested nothing"
   echo "$name: $(grep '^Done' "$log")"
-done
+}
+
+export -f fuzz die
+export sanitized_dir corpus limit
+printf '%s\n' "${names[@]}" | xargs -P "$(job_count)" -I {} bash -c 'fuzz {}' fuzz.sh

@@ -71,7 +71,7 @@ void run_stream(std::span<const std::byte> stream, bool fast_forward) {
   require(sequencer.result().counters[FMX_COUNTER_CYCLES] == sequencer.settled_cycle());
 }
 
-/// A stream of the driver's own, chosen by `seed`. Returns 0 if it is too large.
+/// A stream of the driver's own, chosen by `seed`. It needs a -max_len of 32768.
 std::size_t build_sample(std::uint8_t* data, std::size_t max_size, unsigned seed) {
   const fmx_caps_t caps{.stream_version = FMX_STREAM_VERSION,
                         .features = test_hardware.features(),
@@ -101,7 +101,8 @@ std::size_t build_sample(std::uint8_t* data, std::size_t max_size, unsigned seed
     attention.causal = static_cast<fmx_causal_t>(seed / 8 % 3);
     fmx_build_attention(&stream, &attention);
   }
-  return fmx_stream_finish(&stream) == FMX_OK ? fmx_stream_size_bytes(&stream) : 0;
+  require(fmx_stream_finish(&stream) == FMX_OK);
+  return fmx_stream_size_bytes(&stream);
 }
 
 }  // namespace
