@@ -43,9 +43,18 @@ void for_each_member(std::uint64_t set, unsigned first, const Action& action) {
   }
 }
 
+/// Negative if they overlap. Comparisons would branch, in a way that no predictor can learn.
+std::intptr_t overlap(const Extent& a, const Extent& b) {
+  return static_cast<std::intptr_t>((a.begin - b.end) & (b.begin - a.end));
+}
+
 bool reads(const Footprint& footprint, const Extent& extent) {
-  return std::ranges::any_of(footprint.read,
-                             [&](const Extent& read) { return read.overlaps(extent); });
+  const auto& [a, b, c] = footprint.read;
+  return (overlap(a, extent) | overlap(b, extent) | overlap(c, extent)) < 0;
+}
+
+bool clash(const Footprint& a, const Footprint& b) {
+  return (overlap(a.written, b.written) < 0) + reads(a, b.written) + reads(b, a.written) != 0;
 }
 
 }  // namespace
@@ -59,14 +68,20 @@ WorkGraph::~WorkGraph() {
   for (std::thread& thread : threads_) thread.join();
 }
 
+bool WorkGraph::clashes(const Footprint& footprint) const {
+  // Newest first, since an operation most often reads the last one's result.
+  for (Set rest = std::rotr(pending_.load(), next_place_); rest != 0;
+       rest ^= std::bit_floor(rest)) {
+    const unsigned place = (next_place_ + std::bit_width(rest) - 1) % places;
+    if (clash(footprints_[place], footprint)) return true;
+  }
+  return false;
+}
+
 WorkGraph::Set WorkGraph::clashing(const Footprint& footprint) const {
   Set found = 0;
   for_each_member(pending_, 0, [&](unsigned place) {
-    const Footprint& earlier = footprints_[place];
-    if (earlier.written.overlaps(footprint.written) || reads(footprint, earlier.written) ||
-        reads(earlier, footprint.written)) {
-      found |= only(place);
-    }
+    found |= Set{clash(footprints_[place], footprint)} << place;
   });
   return found;
 }

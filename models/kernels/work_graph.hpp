@@ -20,8 +20,6 @@ namespace fusemax::kernels {
 struct Extent {
   std::uintptr_t begin = 0;
   std::uintptr_t end = 0;
-
-  bool overlaps(const Extent& other) const { return begin < other.end && other.begin < end; }
 };
 
 struct Footprint {
@@ -48,7 +46,7 @@ class WorkGraph {
 
   bool is_idle() const { return pending_ == 0; }
   /// Whether work with this footprint has to wait for a piece in flight.
-  bool clashes(const Footprint& footprint) const { return clashing(footprint) != 0; }
+  bool clashes(const Footprint& footprint) const;
 
   /// The place of the next piece, once it is free.
   unsigned next_place();

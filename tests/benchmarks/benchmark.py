@@ -8,10 +8,11 @@ import sys
 import tempfile
 import tomllib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import harmonic_mean, median
 
 import numpy as np
 from measure import HERE, Comparison, Line, Process, alternate, duration, run, warm_peer
@@ -91,13 +92,20 @@ def tile(bench: Bench) -> Iterator[Line]:
 
 
 def threads(bench: Bench) -> Iterator[Line]:
-    times = alternate(
-        bench.rounds,
-        lambda: bench.attention(4096, threads=2).seconds,
-        lambda: bench.attention(4096, threads=1).seconds,
-    )
-    ours, peer = duration(times.ours), f"1 thread: {duration(times.peer)}"
-    yield Line("Attention at 4K on 2 threads (speed)", ours, peer, 1 / times.ratio, at_least=1.7)
+    def seconds(thread_count: int) -> float:
+        return bench.attention(4096, threads=thread_count).seconds
+
+    def seconds_each_of_two() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return harmonic_mean(list(pool.map(seconds, (1, 1)))) / 2
+
+    rounds = [(seconds(2), seconds(1), seconds_each_of_two()) for _ in range(bench.rounds)]
+    shared = Comparison.of([(two, one) for two, one, _ in rounds])
+    apart = Comparison.of([(each, one) for _, one, each in rounds])
+    ours, peer = duration(shared.ours), f"1 thread: {duration(shared.peer)}"
+    yield Line("Attention at 4K on 2 threads (speed)", ours, peer, 1 / shared.ratio, at_least=1.7)
+    work = "The machine's ceiling for that: two 1-thread runs at once (speed)"
+    yield Line(work, f"{duration(apart.ours)} a run", peer, 1 / apart.ratio)
 
 
 def firmware(bench: Bench) -> Iterator[Line]:
