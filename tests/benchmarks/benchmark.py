@@ -99,13 +99,13 @@ def threads(bench: Bench) -> Iterator[Line]:
         with ThreadPoolExecutor(2) as pool:
             return harmonic_mean(list(pool.map(seconds, (1, 1)))) / 2
 
-    rounds = [(seconds(2), seconds(1), seconds_each_of_two()) for _ in range(bench.rounds)]
-    shared = Comparison.of([(two, one) for two, one, _ in rounds])
-    apart = Comparison.of([(each, one) for _, one, each in rounds])
+    shared = alternate(bench.rounds, partial(seconds, 2), partial(seconds, 1))
     ours, peer = duration(shared.ours), f"1 thread: {duration(shared.peer)}"
     yield Line("Attention at 4K on 2 threads (speed)", ours, peer, 1 / shared.ratio, at_least=1.7)
+    apart = alternate(bench.rounds, seconds_each_of_two, partial(seconds, 1))
+    ours, peer = f"{duration(apart.ours)} a run", f"1 thread: {duration(apart.peer)}"
     work = "The machine's ceiling for that: two 1-thread runs at once (speed)"
-    yield Line(work, f"{duration(apart.ours)} a run", peer, 1 / apart.ratio)
+    yield Line(work, ours, peer, 1 / apart.ratio)
 
 
 def firmware(bench: Bench) -> Iterator[Line]:
