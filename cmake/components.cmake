@@ -3,6 +3,9 @@
 function(fusemax_compile_options target)
   set_target_properties(${target} PROPERTIES C_EXTENSIONS OFF CXX_EXTENSIONS OFF
                         COMPILE_WARNING_AS_ERROR ${FUSEMAX_WARNINGS_AS_ERRORS})
+  # The libraries also go into shared objects, such as Python's module, at no cost to calls.
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_compile_options(${target} PRIVATE -fno-semantic-interposition)
   # Most of a C++ file's time goes to its headers. C compiles fast as it is.
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${FUSEMAX_UNITY_BUILD}
                         UNITY_BUILD_BATCH_SIZE 0)
