@@ -87,6 +87,8 @@ struct Tensor {
   bool is_input = false;
   bool is_output = false;
   Place place;
+  /// Of an input: its ranks as declared, where both parts of a split rank are two axes of a file.
+  std::vector<RankId> declared_ranks;
 };
 
 struct Cascade {
@@ -95,6 +97,9 @@ struct Cascade {
   std::vector<Tensor> tensors;
   /// In the text's order, which need not be an order of evaluation.
   std::vector<Statement> statements;
+  /// What Places refer to: the name in messages, and the decoded text.
+  std::string file_name;
+  std::string text;
 };
 
 /// By RankId. An inner part's size is that of a full tile and at most its whole rank's, and an

@@ -2,7 +2,7 @@ fusemax_component(PUBLIC fusemax_isa fusemax_support PRIVATE tomlplusplus::tomlp
 
 # Everything in configs/ is built into the program, so that it runs wherever it is copied.
 file(GLOB builtin_files CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}/configs
-     ${PROJECT_SOURCE_DIR}/configs/*/*.toml)
+     ${PROJECT_SOURCE_DIR}/configs/*/*.toml ${PROJECT_SOURCE_DIR}/configs/*/*.cascade)
 set(entries "")
 foreach(file IN LISTS builtin_files)
   set(path ${PROJECT_SOURCE_DIR}/configs/${file})

@@ -6,21 +6,10 @@
 #include <algorithm>
 
 #include "fusemax/platform/support/error.hpp"
-#include "fusemax/platform/support/input_file.hpp"
 #include "fusemax/platform/support/text.hpp"
 
 namespace fusemax {
 namespace {
-
-struct BuiltinFile {
-  std::string_view folder;
-  std::string_view name;
-  std::string_view text;
-};
-
-constexpr BuiltinFile builtin_files[] = {
-#include "builtin_files.inc"
-};
 
 class Flattener {
  public:
@@ -122,29 +111,11 @@ std::vector<Setting> parse_toml(std::string_view bytes, std::string_view name) {
   }
 }
 
-Names builtin_names(std::string_view folder) {
-  Names names;
-  for (const BuiltinFile& file : builtin_files) {
-    if (file.folder == folder) names.emplace_back(file.name);
-  }
-  return names;
-}
-
 TomlFile open_toml(std::string_view folder, std::string_view what, const std::string& name_or_path,
                    const std::filesystem::path& relative_to) {
-  for (const BuiltinFile& file : builtin_files) {
-    if (file.folder == folder && same_name(file.name, name_or_path)) {
-      return {std::string(file.name), {}, parse_toml(file.text, file.name)};
-    }
-  }
-  const std::filesystem::path path = relative_to / name_or_path;
-  std::error_code error;
-  if (name_or_path.find_first_of("/.") == std::string::npos && !exists(path, error)) {
-    Names choices = builtin_names(folder);
-    choices.emplace_back("the path of a TOML file");
-    throw InputError(unknown_name_message(what, name_or_path, choices));
-  }
-  return {path.string(), path, parse_toml(read_file(path, max_toml_bytes), path.string())};
+  const NamedFile file =
+      open_named_file({folder, what, "a TOML file", max_toml_bytes}, name_or_path, relative_to);
+  return {file.name, file.path, parse_toml(file.bytes, file.name)};
 }
 
 }  // namespace fusemax

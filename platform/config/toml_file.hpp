@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-#include "fusemax/platform/support/names.hpp"
+#include "fusemax/platform/config/named_file.hpp"
 
 namespace fusemax {
 
@@ -32,9 +32,6 @@ struct TomlFile {
 
 /// `bytes` may be in any encoding that decode_text() takes.
 std::vector<Setting> parse_toml(std::string_view bytes, std::string_view name);
-
-/// The names of the files of configs/`folder`, such as "presets".
-Names builtin_names(std::string_view folder);
 
 /// The built-in file of that name in any letter case, or else the file at that path, taken from
 /// `relative_to`. `what` is a word for it in messages, such as "preset".

@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_support PRIVATE fusemax_config)

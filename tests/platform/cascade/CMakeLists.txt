@@ -1,0 +1,1 @@
+fusemax_test(fusemax_cascade fusemax_config fusemax_reference)
