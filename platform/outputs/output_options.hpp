@@ -26,6 +26,7 @@ struct OutputOptions {
   std::string report;
   std::string register_log;
   std::vector<HostOutput> host_outputs;
+  bool keeps_report = false;  ///< The report's timeline is recorded even if no file is to hold it.
 };
 
 }  // namespace fusemax

@@ -75,8 +75,8 @@ class RunOutputs::Files {
       timeline.add(
           samples.emplace(stream(options.samples), frequency_hz, settings.sample_period_cycles));
     }
-    if (!options.report.empty()) {
-      report_file.emplace(options.report);
+    if (!options.report.empty()) report_file.emplace(options.report);
+    if (report_file || options.keeps_report) {
       timeline.add(report.emplace());
       observers.add(jobs);
     }
@@ -98,8 +98,12 @@ class RunOutputs::Files {
     // A stream that fails gives its space back, so those go first.
     for (LimitedFile& file : streams) attempt([&] { file.commit(); });
     has_lost_json = json && !write_whole(*json, format_result_json(result));
-    if (report) write_whole(*report_file, report->format_page(result, jobs));
+    if (report_file) write_whole(*report_file, report_page(result));
     for (auto& [file, contents] : host_files) write_whole(file, contents());
+  }
+
+  std::string report_page(const RunResult& result) const {
+    return report ? report->format_page(result, jobs) : RunReport().format_page(result, jobs);
   }
 
   void print_notices(const RunResult& result) const {
@@ -202,12 +206,22 @@ bool RunOutputs::uses_standard_output() const { return files_->uses_standard_out
 
 bool RunOutputs::has_files() const { return files_->has_files; }
 
-RunResult RunOutputs::finish(RunDescription description, double simulated_seconds) {
+RunResult RunOutputs::result(RunDescription description) const {
   RunResult result = files_->collector.result();
   result.description = std::move(description);
   if (interrupt_requested()) result.status = RunStatus::interrupted;
   result.wall_seconds =
       std::chrono::duration<double>(std::chrono::steady_clock::now() - files_->start_time).count();
+  return result;
+}
+
+std::string RunOutputs::report_page(const RunResult& result, double simulated_seconds) {
+  files_->jobs.end_run(simulated_seconds);
+  return files_->report_page(result);
+}
+
+RunResult RunOutputs::finish(RunDescription description, double simulated_seconds) {
+  RunResult result = this->result(std::move(description));
   files_->jobs.end_run(simulated_seconds);
   files_->write(result);
   files_->print_notices(result);

@@ -48,6 +48,11 @@ class RunOutputs {
 
   bool has_files() const;
 
+  /// What finish() would give now. It changes nothing.
+  RunResult result(RunDescription description) const;
+  /// The report's page for such a result. It has a timeline only if the options ask for a report.
+  std::string report_page(const RunResult& result, double simulated_seconds);
+
   /// Completes and commits the files; without it none appears. Call it after a device fault and
   /// after Ctrl-C too: the files then hold the run so far, and say how it ended. Throws
   /// OutputsLost. `simulated_seconds` count from power-up, so they hold the host's time too.

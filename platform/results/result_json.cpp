@@ -105,6 +105,11 @@ std::string format_result_json(const RunResult& result) {
   if (!run.check.empty()) write_fact_object(json, "check", run.check);
   write_counters(json, result);
   write_labels_and_layers(json, result);
+  if (run.host_operators) {
+    json.key("host_operators").begin_object();
+    for (const auto& [name, count] : *run.host_operators) json.member(name, count);
+    json.end_object();
+  }
   write_fact_object(json, "workload", run.workload);
   write_fact_object(json, "config", result.design.settings);
   json.key("simulator").begin_object().member("wall_seconds", result.wall_seconds);

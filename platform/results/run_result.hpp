@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -33,6 +35,8 @@ struct RunDescription {
   Facts host_counters;  ///< they join the JSON's "counters", such as cpu.instructions
   Facts check;          ///< the JSON's "check", if the run was checked
   Facts simulator;      ///< the JSON's "simulator": simd, threads
+  /// How often each operator of a framework ran on the host. Only Python's runs have it.
+  std::optional<std::map<std::string, std::uint64_t>> host_operators;
 };
 
 /// The part of a Config that results depend on.

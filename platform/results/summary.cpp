@@ -112,6 +112,16 @@ std::string labels_table(const RunResult& result) {
   return format_table(rows);
 }
 
+std::string host_operators_text(const RunDescription& run) {
+  if (!run.host_operators || run.host_operators->empty()) return "";
+  std::string list;
+  for (const auto& [name, count] : *run.host_operators) {
+    list +=
+        fmt::format("{}{} ({})", list.empty() ? "" : ", ", printable(name), format_grouped(count));
+  }
+  return wrap_lines("These ran on the host, and are in no figure here: " + list + ".");
+}
+
 }  // namespace
 
 std::string run_heading(const RunResult& result) {
@@ -128,6 +138,7 @@ std::string format_summary(const RunResult& result) {
     text += "A job ended with a fault. These figures include the part of it that ran.\n";
   }
   text += wrap_lines(printable(find_bound(result).sentence));
+  text += host_operators_text(result.description);
   if (result.cycles() == 0) return text;
   for (const LayoutAdvice& advice : advise_on_layouts(result)) {
     text += '\n' + wrap_lines(printable(describe(advice, result)));

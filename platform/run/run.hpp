@@ -4,11 +4,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
-#include <vector>
 
-#include "fmx_queue.h"
-#include "fusemax/platform/run/job_memory.hpp"
+#include "fusemax/platform/run/device.hpp"
 #include "fusemax/platform/run/task.hpp"
 #include "fusemax/platform/support/output_file.hpp"
 #include "fusemax/platform/system/run_settings.hpp"
@@ -18,6 +17,8 @@ namespace fusemax {
 
 class Run {
  public:
+  /// Beside whatever else the device holds. Both must outlive it, and it frees what it allocates.
+  Run(Device& device, const Task& task);
   /// Both must outlive it. A job longer than the watchdog ends in a fault; 0 is no limit.
   Run(Session& session, const Task& task, std::uint64_t watchdog_cycles = 0);
   /// In a session of its own, which writes no files.
@@ -34,7 +35,7 @@ class Run {
 
   const Platform& platform() const { return platform_; }
   /// Empty until execute() has built it.
-  std::span<const std::byte> stream() const { return stream_; }
+  std::span<const std::byte> stream() const { return stream_.bytes; }
 
   // These need a run with values.
   JobMemory& memory() { return *memory_; }
@@ -44,21 +45,22 @@ class Run {
  private:
   Run(std::unique_ptr<Session> session, const Task& task, std::uint64_t watchdog_cycles);
 
-  void build_stream();
+  std::uint64_t job_bytes() const;
   void allocate_regions();
   void require_room() const;
-  void run_job();
   void report_overflow();
   void for_each_output_piece(const std::function<void(std::span<const float>)>& take);
 
   const Task& task_;
   Platform& platform_;
-  NativeHost& host_;
   std::unique_ptr<Session> own_session_;
-  fmx_device_t device_{};
-  fmx_job_t job_{};
-  std::unique_ptr<JobMemory> memory_;
-  std::vector<std::byte> stream_;
+  Session* session_ = nullptr;  ///< If set, execute() opens a device of its own.
+  std::uint64_t watchdog_cycles_ = 0;
+  std::optional<Device> own_device_;
+  Device* device_ = nullptr;
+  Regions regions_{};
+  std::optional<RegionMemory> memory_;
+  BuiltStream stream_;
   std::uint64_t extra_host_bytes_ = 0;
 };
 

@@ -46,6 +46,7 @@ struct InputFile::Source {
   }
   int descriptor = -1;
   std::string bytes;  ///< The contents, if there is no descriptor.
+  Reader read;        ///< If set, it stands for both.
 };
 
 InputFile::InputFile(const std::filesystem::path& path, std::uint64_t max_piped_bytes)
@@ -73,6 +74,13 @@ InputFile InputFile::from_memory(std::string name, std::string bytes) {
   return file;
 }
 
+InputFile InputFile::from_reader(std::string name, std::uint64_t size_bytes, Reader read) {
+  InputFile file = from_memory(std::move(name), "");
+  file.size_bytes_ = size_bytes;
+  file.source_->read = std::move(read);
+  return file;
+}
+
 void InputFile::require(std::uint64_t offset, std::uint64_t size_bytes) const {
   if (offset <= size_bytes_ && size_bytes <= size_bytes_ - offset) return;
   throw InputError(
@@ -83,6 +91,7 @@ void InputFile::require(std::uint64_t offset, std::uint64_t size_bytes) const {
 void InputFile::read(std::uint64_t offset, std::span<std::byte> out) const {
   require(offset, out.size());
   offset += start_;
+  if (source_->read) return source_->read(offset, out);
   if (source_->descriptor < 0) {
     source_->bytes.copy(reinterpret_cast<char*>(out.data()), out.size(), offset);
     return;

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -17,6 +18,9 @@ class InputFile {
   explicit InputFile(const std::filesystem::path& path,
                      std::uint64_t max_piped_bytes = std::uint64_t{1} << 31);
   static InputFile from_memory(std::string name, std::string bytes);
+  /// Bytes that are made on demand. `read` is asked only for those below `size_bytes`.
+  using Reader = std::function<void(std::uint64_t offset, std::span<std::byte> out)>;
+  static InputFile from_reader(std::string name, std::uint64_t size_bytes, Reader read);
 
   /// What messages call the file.
   const std::string& name() const { return name_; }

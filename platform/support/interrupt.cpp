@@ -8,13 +8,13 @@ namespace {
 
 std::atomic<int> received_signal = 0;
 
-void record_signal(int signal) { received_signal = signal; }
-
 }  // namespace
+
+void set_interrupt_signal(int signal) { received_signal = signal; }
 
 void install_interrupt_handlers() {
   struct sigaction action{};
-  action.sa_handler = record_signal;
+  action.sa_handler = set_interrupt_signal;
   action.sa_flags = SA_RESETHAND;
   for (const int signal : {SIGINT, SIGTERM, SIGHUP}) {
     // nohup asks for SIGHUP to stay ignored.

@@ -14,6 +14,9 @@ class Interrupted : public std::runtime_error {
 /// The first SIGINT, SIGTERM or SIGHUP becomes a request; the next one ends the process at once.
 void install_interrupt_handlers();
 
+/// For a front end that handles signals itself: asks as `signal` would, or with 0 stops asking.
+void set_interrupt_signal(int signal);
+
 /// The signal that asked for a stop, or 0. Cheap enough for an inner loop.
 int interrupt_signal();
 inline bool interrupt_requested() { return interrupt_signal() != 0; }

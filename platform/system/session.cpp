@@ -67,12 +67,23 @@ NativeHost& Session::host() {
   return host ? *host : host.emplace(platform_);
 }
 
-RunResult Session::finish(RunDescription description) {
-  platform_.abort_job();
+double Session::seconds() const {
+  return sc_core::sc_time_stamp().to_seconds() - power_up_seconds_;
+}
+
+RunDescription Session::with_simulator_facts(RunDescription description) const {
   const Facts facts = simulator_facts(platform_);
   description.simulator.insert(description.simulator.begin(), facts.begin(), facts.end());
-  return outputs_->finish(std::move(description),
-                          sc_core::sc_time_stamp().to_seconds() - power_up_seconds_);
+  return description;
+}
+
+RunResult Session::result(RunDescription description) const {
+  return outputs_->result(with_simulator_facts(std::move(description)));
+}
+
+RunResult Session::finish(RunDescription description) {
+  platform_.abort_job();
+  return outputs_->finish(with_simulator_facts(std::move(description)), seconds());
 }
 
 RunResult Session::run(const std::function<void()>& work, const Describe& describe) {

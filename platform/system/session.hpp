@@ -42,6 +42,14 @@ class Session {
   bool uses_standard_output() const { return outputs_->uses_standard_output(); }
   bool has_files() const { return outputs_->has_files(); }
 
+  /// The simulated time since power-up.
+  double seconds() const;
+  /// The jobs that have ended so far. The run goes on.
+  RunResult result(RunDescription description) const;
+  std::string report_page(const RunResult& result) {
+    return outputs_->report_page(result, seconds());
+  }
+
   /// Aborts a job that still runs, and writes the outputs. Without it no file appears. Throws
   /// OutputsLost.
   RunResult finish(RunDescription description);
@@ -50,6 +58,8 @@ class Session {
   RunResult run(const std::function<void()>& work, const Describe& describe);
 
  private:
+  RunDescription with_simulator_facts(RunDescription description) const;
+
   Platform& platform_;
   double power_up_seconds_ = 0;
   std::unique_ptr<RunOutputs> outputs_;
