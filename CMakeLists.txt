@@ -11,6 +11,7 @@ project(fusemax
 option(FUSEMAX_BUILD_TESTS "Build the tests" OFF)
 option(FUSEMAX_BUILD_BENCHMARKS "Build the benchmarks' programs" OFF)
 option(FUSEMAX_BUILD_FIRMWARE "Build the example firmware, if there is a cross compiler" ${PROJECT_IS_TOP_LEVEL})
+option(FUSEMAX_BUILD_PYTHON "Build the Python package, which needs nanobind" OFF)
 option(FUSEMAX_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
 option(FUSEMAX_UNITY_BUILD "Compile each component as one file, which is several times faster" ON)
 

@@ -25,7 +25,8 @@ install(EXPORT fusemax-driver-targets NAMESPACE fusemax:: DESTINATION ${package_
 install(EXPORT fusemax-targets NAMESPACE fusemax:: DESTINATION ${package_dir})
 
 install(DIRECTORY drivers models platform DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/fusemax
-        FILES_MATCHING PATTERN *.h PATTERN *.hpp PATTERN assets EXCLUDE PATTERN simd EXCLUDE)
+        FILES_MATCHING PATTERN *.h PATTERN *.hpp PATTERN assets EXCLUDE PATTERN simd EXCLUDE
+        PATTERN python EXCLUDE)
 install(DIRECTORY configs DESTINATION ${CMAKE_INSTALL_DATADIR}/fusemax)
 install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(FILES README.md LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR})

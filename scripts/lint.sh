@@ -18,7 +18,7 @@ lint_python() {
   "$venv/bin/ruff" check -q .
   "$venv/bin/ruff" format -q --diff .
   # Tests need no annotations. PyTorch's own would take minutes to read.
-  each_file '^(scripts|examples|tests/benchmarks|tests/fuzz)/.*\.py$' \
+  each_file '^(platform|scripts|examples|tests/benchmarks|tests/fuzz)/.*\.pyi?$' \
     "$venv/bin/mypy" --strict --no-site-packages --ignore-missing-imports
 }
 

@@ -1,0 +1,26 @@
+"""The FuseMax virtual platform: an attention accelerator, its driver and a RISC-V board."""
+
+from fusemax import _core
+from fusemax._platform import Platform
+from fusemax.errors import (
+    DeviceFault,
+    Error,
+    Finding,
+    InputError,
+    PlatformWarning,
+    RunError,
+    Timeout,
+)
+
+__version__: str = _core.version
+
+__all__ = [
+    "DeviceFault",
+    "Error",
+    "Finding",
+    "InputError",
+    "Platform",
+    "PlatformWarning",
+    "RunError",
+    "Timeout",
+]
