@@ -11,4 +11,6 @@ find_package(hwy REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(libdw REQUIRED IMPORTED_TARGET libdw)
 pkg_check_modules(libelf REQUIRED IMPORTED_TARGET libelf)
+# Debian 12's libfdt has no file for pkg-config.
+find_library(FUSEMAX_FDT_LIBRARY fdt REQUIRED)
 include(${CMAKE_CURRENT_LIST_DIR}/systemc.cmake)

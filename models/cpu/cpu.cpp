@@ -149,6 +149,10 @@ void Cpu::sleep() {
   sleep_cycles_ += skipped;
   for (riscv::ExecutionObserver* observer : hart_.observers()) observer->on_sleep(skipped);
   synchronize();
+  if (options_.hart.supervisor && sleep_cycles_ - reported_sleep_cycles_ >= options_.frequency_hz) {
+    reported_sleep_cycles_ = sleep_cycles_;
+    halt(Halt::long_sleep);
+  }
 }
 
 // Brings the simulation up to the CPU's time, and lets every signal settle.
@@ -162,6 +166,10 @@ void Cpu::synchronize() {
   hart_.csrs.set_interrupt(riscv::Cause::software_interrupt, software_interrupt.read());
   hart_.csrs.set_interrupt(riscv::Cause::timer_interrupt, timer_interrupt.read());
   hart_.csrs.set_interrupt(riscv::Cause::external_interrupt, external_interrupt.read());
+  if (options_.hart.supervisor && supervisor_interrupt.size() != 0) {
+    hart_.csrs.set_interrupt(riscv::Cause::supervisor_external_interrupt,
+                             supervisor_interrupt->read());
+  }
 }
 
 bool Cpu::in_memory(std::uint64_t address) const {

@@ -40,7 +40,8 @@ enum class Halt : std::uint8_t {
   many_interrupts,  ///< Nothing but interrupt handlers has run for long.
   instruction_limit,
   sleep_limit,
-  asleep,  ///< In wfi, with no activity left in the simulation.
+  long_sleep,  ///< A hart with supervisor mode has slept for another second or more.
+  asleep,      ///< In wfi, with no activity left in the simulation.
   out_of_time,
 };
 
@@ -52,6 +53,13 @@ class Cpu : public sc_core::sc_module, private riscv::Environment {
   sc_core::sc_in<bool> software_interrupt{"software_interrupt"};
   sc_core::sc_in<bool> timer_interrupt{"timer_interrupt"};
   sc_core::sc_in<bool> external_interrupt{"external_interrupt"};
+  /// It may stay unbound, and a hart with no supervisor mode ignores it.
+  sc_core::sc_port<sc_core::sc_signal_in_if<bool>, 1, sc_core::SC_ZERO_OR_MORE_BOUND>
+      supervisor_interrupt{"supervisor_interrupt"};
+  /// Whether a device may have written to main memory since the last call. If unset, one may have.
+  std::function<bool()> devices_wrote;
+  /// Called when an mret stays in machine mode, for want of the mode that software asked for.
+  std::function<void()> on_missing_mode;
 
   /// `timer` gives mtime at a simulated time, for the time CSR.
   Cpu(const sc_core::sc_module_name& name, const CpuOptions& options,
@@ -99,6 +107,10 @@ class Cpu : public sc_core::sc_module, private riscv::Environment {
   bool write(std::uint64_t address, std::span<const std::uint8_t> data) override;
   bool fetch(std::uint64_t address, std::span<std::uint8_t> data) override;
   riscv::DirectPage direct_page(std::uint64_t page_address, bool for_write) override;
+  bool others_may_have_written() override { return !devices_wrote || devices_wrote(); }
+  void note_missing_mode() override {
+    if (on_missing_mode) on_missing_mode();
+  }
   std::uint64_t timer_ticks() override { return timer_(clock_.time(cycles())); }
 
   CpuOptions options_;
@@ -108,6 +120,7 @@ class Cpu : public sc_core::sc_module, private riscv::Environment {
   tlm_utils::tlm_quantumkeeper keeper_;
   std::uint64_t stall_cycles_ = 0;
   std::uint64_t sleep_cycles_ = 0;
+  std::uint64_t reported_sleep_cycles_ = 0;
   std::uint64_t instruction_limit_ = std::numeric_limits<std::uint64_t>::max();
   std::optional<std::uint64_t> sleep_limit_;
   std::optional<std::uint64_t> asleep_at_;  ///< A debugger that moves pc ends the sleep.

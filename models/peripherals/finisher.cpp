@@ -8,9 +8,8 @@ Finisher::Finisher(const sc_core::sc_module_name& name, Diagnostics& diagnostics
                    std::function<void(std::uint64_t)> on_exit)
     : sc_module(name), registers("finisher", diagnostics, peripheral_latency()) {
   const auto obey = [this, &diagnostics, exit = std::move(on_exit)](std::uint64_t value) {
-    constexpr std::uint64_t fail = 0x3333, pass = 0x5555, reset = 0x7777;
     const std::uint64_t command = value & 0xffff;
-    if (command == reset && on_reboot) {
+    if (command == reboot && on_reboot) {
       on_reboot();
     } else if (command == fail || command == pass) {
       exit(command == fail ? value >> 16 : 0);

@@ -10,6 +10,7 @@ namespace fusemax {
 class Finisher : public sc_core::sc_module {
  public:
   static constexpr std::uint64_t size_bytes = 0x1000;
+  static constexpr std::uint32_t fail = 0x3333, pass = 0x5555, reboot = 0x7777;
 
   RegisterBank registers;
   TargetSocket socket{"socket", registers};

@@ -90,6 +90,7 @@ bool Plic::lets_through(const Context& context, unsigned source) const {
 // Of two sources with the same priority, the lower number wins. The threshold masks only the
 // hart's interrupt, so software can poll by claiming.
 unsigned Plic::most_urgent(const Context& context) const {
+  if (pending_.none()) return 0;
   unsigned best = 0;
   for (unsigned source = 1; source < sources; ++source) {
     if (pending_[source] && context.enables(source) && priorities_[source] > priorities_[best]) {
@@ -120,11 +121,14 @@ void Plic::complete(const Context& context, std::uint64_t source) {
   changed_.notify(registers.access_delay());
 }
 
-unsigned Plic::interrupting_source() const {
-  const unsigned source = most_urgent(contexts_[0]);
-  return lets_through(contexts_[0], source) ? source : 0;
+unsigned Plic::interrupting_source(unsigned context) const {
+  const unsigned source = most_urgent(contexts_[context]);
+  return lets_through(contexts_[context], source) ? source : 0;
 }
 
-void Plic::update() { interrupt.write(interrupting_source() != 0); }
+void Plic::update() {
+  interrupt.write(interrupting_source(0) != 0);
+  if (supervisor_interrupt.size() != 0) supervisor_interrupt->write(interrupting_source(1) != 0);
+}
 
 }  // namespace fusemax

@@ -1,5 +1,5 @@
 // The platform-level interrupt controller, with level-triggered sources. Context 0 drives the
-// hart's external interrupt. Context 1, which QEMU gives to supervisor mode, drives nothing.
+// hart's external interrupt, and context 1 its supervisor's.
 #pragma once
 
 #include <array>
@@ -18,6 +18,9 @@ class Plic : public sc_core::sc_module {
   RegisterBank registers;
   TargetSocket socket{"socket", registers};
   sc_core::sc_out<bool> interrupt{"interrupt"};
+  /// It may stay unbound.
+  sc_core::sc_port<sc_core::sc_signal_inout_if<bool>, 1, sc_core::SC_ZERO_OR_MORE_BOUND>
+      supervisor_interrupt{"supervisor_interrupt"};
 
   Plic(const sc_core::sc_module_name& name, Diagnostics& diagnostics);
 
@@ -25,11 +28,11 @@ class Plic : public sc_core::sc_module {
   void connect(unsigned source, const sc_core::sc_signal_in_if<bool>& line);
   void reset();
 
-  /// The source that drives the hart's interrupt, or 0.
-  unsigned interrupting_source() const;
+  /// The source that drives the context's interrupt, or 0.
+  unsigned interrupting_source(unsigned context = 0) const;
   /// Whether a request from this source would reach the hart now.
-  bool would_forward(unsigned source) const {
-    return !claimed_[source] && lets_through(contexts_[0], source);
+  bool would_forward(unsigned source, unsigned context = 0) const {
+    return !claimed_[source] && lets_through(contexts_[context], source);
   }
 
  private:

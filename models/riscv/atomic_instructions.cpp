@@ -37,7 +37,7 @@ bool read_modify_write(Hart& hart, const Instruction& i) {
   const uint64_t address = hart.x[i.rs1];
   if (address % sizeof(Value) != 0) return hart.raise(Cause::store_misaligned, address);
   Value old;
-  if (!hart.load(address, old, Cause::store_fault)) return false;
+  if (!hart.load(address, old, Access::write)) return false;
   const auto operand = static_cast<Value>(hart.x[i.rs2]);
   if (!hart.store(address, static_cast<Value>(combine(old, operand)))) return false;
   hart.x[i.rd] = old;

@@ -17,6 +17,11 @@ constexpr int64_t sign_extend(uint64_t value, int width) {
   return static_cast<int64_t>(value << (64 - width)) >> (64 - width);
 }
 
+// `word`, with the bits of `mask` taken from `value`.
+constexpr uint64_t with_bits(uint64_t word, uint64_t mask, uint64_t value) {
+  return (word & ~mask) | (value & mask);
+}
+
 // Whether [a, a + a_size) and [b, b + b_size) share a byte, even at the top of the address space.
 constexpr bool overlaps(uint64_t a, uint64_t a_size, uint64_t b, uint64_t b_size) {
   return a - b < b_size || b - a < a_size;

@@ -20,12 +20,13 @@ constexpr uint64_t rv64_with(std::string_view extensions) {
 
 }  // namespace
 
-CsrFile::CsrFile(Hart& hart) : position_of_number_(csr_numbers) {
+CsrFile::CsrFile(Hart& hart, bool has_supervisor)
+    : pmp(has_supervisor), position_of_number_(csr_numbers), has_supervisor_(has_supervisor) {
   define_float_registers();
-  define_trap_registers();
+  define_trap_registers(hart);
   define_counters(hart);
   define_pmp_registers(hart);
-  define_constant(0x301, "misa", rv64_with("IMAFDC"));
+  define_constant(0x301, "misa", rv64_with(has_supervisor ? "IMAFDCSU" : "IMAFDC"));
   define_constant(0xf11, "mvendorid", 0);
   define_constant(0xf12, "marchid", 0);
   define_constant(0xf13, "mimpid", 0);
@@ -33,15 +34,23 @@ CsrFile::CsrFile(Hart& hart) : position_of_number_(csr_numbers) {
   define_constant(0xf15, "", 0);  // mconfigptr
   // tselect to tdata3: a trigger of type 0 tells software that there are none.
   for (unsigned number = 0x7a0; number <= 0x7a3; ++number) define_constant(number, "", 0);
+  if (has_supervisor) {
+    define_supervisor_registers(hart);
+    return;
+  }
   // Start-up code for boards with more modes clears satp, medeleg, mideleg, mcounteren and menvcfg.
   for (const unsigned number : {0x180, 0x302, 0x303, 0x306, 0x30a}) define_constant(number, "", 0);
 }
 
 void CsrFile::reset() {
-  mstatus_ = status_mpp;
-  mie_ = mtvec_ = mscratch_ = mepc_ = mcause_ = mtval_ = 0;
+  privilege_ = Privilege::machine;
+  mstatus_ = has_supervisor_ ? 0 : status_mpp;
+  asks_for_missing_mode_ = false;
+  mie_ = raised_ = medeleg_ = mideleg_ = satp_ = 0;
+  mcounteren_ = scounteren_ = menvcfg_ = senvcfg_ = 0;
+  machine_ = supervisor_ = {};
   fflags = frm = 0;
-  pmp = {};
+  pmp = Pmp(has_supervisor_);
   for (Counter* counter : {&mcycle_, &minstret_}) {
     counter->stopped = false;
     counter->offset = 0 - counter->source();
@@ -75,27 +84,53 @@ void CsrFile::define_float_registers() {
       });
 }
 
-void CsrFile::define_trap_registers() {
-  constexpr uint64_t status_sd = uint64_t{1} << 63;
+uint64_t CsrFile::status() const {
+  return mstatus_ | (has_supervisor_ ? status_uxl | status_sxl : 0) |
+         ((mstatus_ & status_fs) == status_fs ? status_sd : 0);
+}
+
+void CsrFile::write_status(uint64_t value) {
+  constexpr uint64_t reserved_mpp = 2 << 11;
+  uint64_t writable = status_mie | status_mpie | status_fs;
+  if (has_supervisor_) {
+    writable |= sstatus_writable | status_mprv | status_tvm | status_tw | status_tsr;
+    if ((value & status_mpp) != reserved_mpp) writable |= status_mpp;
+  } else if ((value & status_mpp) != status_mpp) {
+    asks_for_missing_mode_ = true;
+  } else if (value == status()) {
+    asks_for_missing_mode_ = false;  // Setting MPP. Setting another bit leaves the request.
+  }
+  mstatus_ = with_bits(mstatus_, writable, value);
+}
+
+void CsrFile::define_trap_registers(Hart& hart) {
   define(
-      0x300, "mstatus",
-      [this] { return mstatus_ | ((mstatus_ & status_fs) == status_fs ? status_sd : 0); },
-      [this](uint64_t value) {
-        mstatus_ = status_mpp | (value & (status_mie | status_mpie | status_fs));
+      0x300, "mstatus", [this] { return status(); },
+      [this, &hart](uint64_t value) {
+        write_status(value);
+        hart.follow_status();
       });
+  const uint64_t lower_interrupts = has_supervisor_ ? supervisor_interrupts : 0;
   define_plain(0x304, "mie", mie_,
                interrupt_bit(Cause::software_interrupt) | interrupt_bit(Cause::timer_interrupt) |
-                   interrupt_bit(Cause::external_interrupt));
+                   interrupt_bit(Cause::external_interrupt) | lower_interrupts);
+  define_handler_registers(0x300, "m", machine_);
   define(
-      0x305, "mtvec", [this] { return mtvec_; },
-      [this](uint64_t value) {
-        if ((value & 3) < 2) mtvec_ = value;  // The other modes are reserved.
+      mip_number, "mip", [this] { return mip(); },
+      [this, lower_interrupts](uint64_t value) { raised_ = value & lower_interrupts; });
+}
+
+void CsrFile::define_handler_registers(unsigned base, const std::string& prefix,
+                                       TrapRegisters& registers) {
+  define(
+      base + 0x05, prefix + "tvec", [&registers] { return registers.vector; },
+      [&registers](uint64_t value) {
+        if ((value & 3) < 2) registers.vector = value;  // The other modes are reserved.
       });
-  define_plain(0x340, "mscratch", mscratch_, every_bit);
-  define_plain(0x341, "mepc", mepc_, ~uint64_t{1});
-  define_plain(0x342, "mcause", mcause_, every_bit);
-  define_plain(0x343, "mtval", mtval_, every_bit);
-  define(0x344, "mip", [this] { return mip_; });
+  define_plain(base + 0x40, prefix + "scratch", registers.scratch, every_bit);
+  define_plain(base + 0x41, prefix + "epc", registers.pc, ~uint64_t{1});
+  define_plain(base + 0x42, prefix + "cause", registers.cause, every_bit);
+  define_plain(base + 0x43, prefix + "tval", registers.value, every_bit);
 }
 
 // The instruction that writes a counter does not also advance it.
@@ -135,9 +170,10 @@ void CsrFile::define_counters(Hart& hart) {
 
 void CsrFile::define_pmp_registers(Hart& hart) {
   const auto apply = [this, &hart] {
-    if (!pmp.any_locked()) return;
+    if (!pmp.any_locked() && !has_supervisor_) return;
     hart.forget_direct_pages();
-    hart.forget_code();
+    hart.forget_mappings();
+    if (pmp.any_locked()) hart.forget_code();
   };
   for (const unsigned n : {0, 2}) {
     define(
@@ -159,7 +195,8 @@ void CsrFile::define_pmp_registers(Hart& hart) {
 
 const CsrFile::Csr* CsrFile::find(unsigned number, By accessor) const {
   if (number >= csr_numbers || position_of_number_[number] == 0) return nullptr;
-  if (number <= last_float_csr && accessor == By::instruction && !float_enabled()) return nullptr;
+  const bool unit_is_off = number <= last_float_csr && !float_enabled();
+  if (accessor == By::instruction && (unit_is_off || !mode_may_access(number))) return nullptr;
   return &registers_[position_of_number_[number] - 1];
 }
 
@@ -185,35 +222,6 @@ std::vector<CsrName> CsrFile::names() const {
     if (!csr.id.name.empty()) named.push_back(csr.id);
   }
   return named;
-}
-
-void CsrFile::set_interrupt(Cause interrupt, bool level) {
-  mip_ = level ? mip_ | interrupt_bit(interrupt) : mip_ & ~interrupt_bit(interrupt);
-}
-
-Cause CsrFile::most_urgent_interrupt() const {
-  for (const Cause cause : {Cause::external_interrupt, Cause::software_interrupt}) {
-    if ((mip_ & mie_ & interrupt_bit(cause)) != 0) return cause;
-  }
-  return Cause::timer_interrupt;
-}
-
-uint64_t CsrFile::handler_address(Cause cause) const {
-  const bool vectored = (mtvec_ & 1) != 0 && is_interrupt(cause);
-  return (mtvec_ & ~uint64_t{3}) + (vectored ? 4 * cause_number(cause) : 0);
-}
-
-void CsrFile::enter_trap(const Trap& trap) {
-  mepc_ = trap.pc;
-  mcause_ = static_cast<uint64_t>(trap.cause);
-  mtval_ = trap.value;
-  mstatus_ = (mstatus_ & ~(status_mie | status_mpie)) | (interrupts_enabled() ? status_mpie : 0);
-}
-
-uint64_t CsrFile::leave_trap() {
-  const bool enable = (mstatus_ & status_mpie) != 0;
-  mstatus_ = (mstatus_ & ~status_mie) | status_mpie | (enable ? status_mie : 0);
-  return mepc_;
 }
 
 }  // namespace fusemax::riscv

@@ -15,8 +15,8 @@ constexpr Encoding reserved_encoding{
 const Encoding& find_encoding(uint32_t word) {
   static const auto by_major_opcode = [] {
     std::array<std::vector<Encoding>, by_opcode + 1> index;
-    for (const auto table :
-         {integer_encodings(), atomic_encodings(), float_encodings(), system_encodings()}) {
+    for (const auto table : {integer_encodings(), bit_encodings(), atomic_encodings(),
+                             float_encodings(), system_encodings()}) {
       for (const Encoding& encoding : table) index[encoding.match & by_opcode].push_back(encoding);
     }
     return index;

@@ -1,4 +1,4 @@
-// An RV64GC hart in machine mode: its state, and the loop that runs it.
+// An RV64GC hart with Zba, Zbb and Zbs: its state, and the loop that runs it.
 #pragma once
 
 #include <array>
@@ -14,7 +14,7 @@
 #include "fusemax/models/riscv/csr_file.hpp"
 #include "fusemax/models/riscv/environment.hpp"
 #include "fusemax/models/riscv/execution_observer.hpp"
-#include "fusemax/models/riscv/page_table.hpp"
+#include "fusemax/models/riscv/mmu.hpp"
 #include "fusemax/models/riscv/translator.hpp"
 #include "fusemax/models/riscv/trap_monitor.hpp"
 
@@ -47,6 +47,7 @@ struct HartOptions {
   // How often a block is interpreted before it is translated to host code. Empty for never.
   std::optional<unsigned> translate_after_runs = 16;
   bool records_stores = false;  // In each DirectPage::written_bits.
+  bool supervisor = false;      // Supervisor and user modes, and Sv39.
 };
 
 class Hart {
@@ -80,7 +81,10 @@ class Hart {
   void forget_direct_pages();
   // The hart sees its own stores to code. Call this when anything else may have changed it.
   void forget_code();
-  void forget_code_in(uint64_t address, uint64_t size_bytes);
+  void forget_code_in(uint64_t address, uint64_t size_bytes);  // A physical range.
+
+  // Where an address leads in the current mode, with no check of permissions and no side effect.
+  std::optional<uint64_t> physical_address(uint64_t address) const;
 
   // With `false`, interrupts stay pending, as a debugger's single step wants.
   void allow_interrupts(bool allow) { interrupts_allowed_ = allow; }
@@ -95,15 +99,20 @@ class Hart {
   void jump(uint64_t target) { next_pc_ = target; }
   bool raise(Cause cause, uint64_t value);
   bool raise_illegal(const Instruction& i) { return raise(Cause::illegal_instruction, i.bits); }
-  void return_from_trap();
+  void return_from_trap(Privilege handler);
+  void follow_status();  // After a change of the mode or of mstatus.
+  void forget_changed_code();
+  void forget_mappings();
+  void forget_mapping(uint64_t address);
   std::optional<uint32_t> fetch(uint64_t address);
   Environment& environment() { return environment_; }
 
+  // An atomic's load has the intent to write, and faults as a store.
   template <class Value>
-  bool load(uint64_t address, Value& value, Cause fault = Cause::load_fault) {
-    const PageEntry& page = pages_.entry(address);
+  bool load(uint64_t address, Value& value, Access intent = Access::read) {
+    const PageEntry& page = pages_->entry(address);
     if (page.read_page != PageTable::last_page(address, sizeof value)) [[unlikely]] {
-      return load_slowly(address, {reinterpret_cast<uint8_t*>(&value), sizeof value}, fault);
+      return load_slowly(address, {reinterpret_cast<uint8_t*>(&value), sizeof value}, intent);
     }
     std::memcpy(&value, page.host(address), sizeof value);
     return true;
@@ -111,12 +120,12 @@ class Hart {
 
   template <class Value>
   bool store(uint64_t address, Value value) {
-    const PageEntry& page = pages_.entry(address);
+    const PageEntry& page = pages_->entry(address);
     if (page.write_page != PageTable::last_page(address, sizeof value)) [[unlikely]] {
       return store_slowly(address, {reinterpret_cast<const uint8_t*>(&value), sizeof value});
     }
     std::memcpy(page.host(address), &value, sizeof value);
-    if (pages_.records_stores) pages_.record_store(address, sizeof value);
+    if (options_.records_stores) pages_->record_store(address, sizeof value);
     return true;
   }
 
@@ -127,23 +136,61 @@ class Hart {
   CsrFile csrs;
 
  private:
+  struct Half {
+    uint16_t bits = 0;
+    uint64_t physical = 0;
+    std::optional<Cause> fault;
+  };
+
+  struct Fetched {
+    Half low, high;
+
+    std::optional<uint32_t> word() const {
+      if (low.fault || high.fault) return std::nullopt;
+      return low.bits | uint32_t{high.bits} << 16;
+    }
+  };
+
+  // The bytes of a load or store that lie in one page.
+  struct Part {
+    uint64_t address = 0;
+    size_t size_bytes = 0;
+    Mapping mapping;
+  };
+
   static bool interpret(Hart& hart, const Instruction& instruction);
   void start_translator();
   void take_interrupt();
-  void run_next_block(bool may_translate);
+  void run_block(Block* found, bool may_translate);
   void run_followed_block();
-  void translate(Block& block);
-  void decode_block(Block& block);
-  void drop_code();
-  bool take_trap(const Trap& trap);
+  bool take_trap(Cause cause, uint64_t value);
+  bool reaches_handler(uint64_t address, Privilege privilege);
   void check_for_spinning_handler();
 
-  bool load_slowly(uint64_t address, std::span<uint8_t> data, Cause fault);
+  // Null if its page is not mapped for execution.
+  Block* block_at(uint64_t address, Privilege privilege) {
+    Block* block = blocks_.route(address, privilege);
+    return block != nullptr ? block : find_block(address, privilege);
+  }
+  Block* find_block(uint64_t address, Privilege privilege);
+  Half fetch_half(uint64_t address, Privilege privilege);
+  Fetched fetch_halves(uint64_t address, Privilege privilege);
+  void raise_fetch_fault();
+  void decode_block(Block& block);
+  void mark_code(Block& block, const Half& half);
+  void translate(Block& block);
+  void forget_code_page(uint64_t page);
+  void forget_routes();
+  void drop_stale_code();
+  void drop_code();
+
+  bool load_slowly(uint64_t address, std::span<uint8_t> data, Access intent);
   bool store_slowly(uint64_t address, std::span<const uint8_t> data);
-  bool load_from_page(uint64_t address, std::span<uint8_t> data);
-  bool store_to_page(uint64_t address, std::span<const uint8_t> data);
-  DirectPage map_page(uint64_t address, bool for_write);
-  std::optional<uint16_t> fetch_half(uint64_t address);
+  bool map_part(Part& part, Access access, Access intent);
+  bool map_parts(Part& first, Part& second, Access access, Access intent);
+  bool load_part(const Part& part, std::span<uint8_t> data);
+  bool store_part(const Part& part, std::span<const uint8_t> data);
+  DirectPage cache_page(const Part& part, bool for_write);
   const Watchpoint* find_watchpoint(uint64_t address, uint64_t size_bytes, Access access) const;
   bool stops_at_watchpoint(uint64_t address, uint64_t size_bytes, Access access);
 
@@ -157,7 +204,9 @@ class Hart {
   uint64_t next_spin_check_ = 0;
   Stop stop_ = Stop::steps_done;
   bool leave_block_ = false;
+  bool may_run_translated_ = false;
   bool code_is_stale_ = false;
+  bool all_code_is_stale_ = false;
   bool interrupts_allowed_ = true;
 
   std::set<uint64_t> breakpoints_;
@@ -168,8 +217,10 @@ class Hart {
   TrapMonitor monitor_;
   UnhandledTrap unhandled_trap_{};
 
-  PageTable pages_;
+  Mmu mmu_{environment_, csrs};
+  PageTable* pages_ = &mmu_.pages[Privilege::machine];  // For loads and stores in the current mode.
   BlockCache blocks_;
+  std::vector<uint64_t> stale_pages_;
   std::unique_ptr<Translator> translator_;
   std::optional<uint64_t> translator_full_at_;  // In steps.
 };

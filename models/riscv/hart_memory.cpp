@@ -7,23 +7,24 @@
 #include "fusemax/models/riscv/hart.hpp"
 
 namespace fusemax::riscv {
-namespace {
 
-size_t bytes_in_first_page(uint64_t address, size_t size_bytes) {
-  return std::min<size_t>(size_bytes, page_bytes - address % page_bytes);
+void Hart::forget_direct_pages() {
+  for (PageTable& table : mmu_.pages.values) table.clear();
 }
 
-}  // namespace
+void Hart::forget_mappings() {
+  mmu_.forget_all();
+  forget_routes();
+}
 
-void Hart::forget_direct_pages() { pages_.entries.fill({}); }
+void Hart::forget_mapping(uint64_t address) {
+  if (mmu_.forget(address)) forget_routes();
+}
 
-void Hart::forget_code_in(uint64_t address, uint64_t size_bytes) {
-  while (size_bytes > 0) {
-    const size_t part = bytes_in_first_page(address, size_bytes);
-    if (blocks_.holds_code(address, part)) return forget_code();
-    address += part;
-    size_bytes -= part;
-  }
+// No physical address has the top bit, so a kernel's can be followed from machine mode too.
+std::optional<uint64_t> Hart::physical_address(uint64_t address) const {
+  if (csrs.privilege() == Privilege::machine && address >> 63 == 0) return address;
+  return mmu_.peek(address);
 }
 
 void Hart::set_watchpoints(std::vector<Watchpoint> watchpoints) {
@@ -52,84 +53,97 @@ bool Hart::stops_at_watchpoint(uint64_t address, uint64_t size_bytes, Access acc
   return true;
 }
 
-DirectPage Hart::map_page(uint64_t address, bool for_write) {
-  const uint64_t page = address >> page_bits;
+DirectPage Hart::cache_page(const Part& part, bool for_write) {
+  const uint64_t page = part.address >> page_bits;
   const uint64_t base = page << page_bits;
-  const DirectPage direct = environment_.direct_page(base, for_write);
+  const uint64_t physical_page = part.mapping.physical >> page_bits;
+  const DirectPage direct = environment_.direct_page(physical_page << page_bits, for_write);
   if (direct.host == nullptr) return {};
   const auto needs_no_check = [&](Access access) {
-    return csrs.pmp.allows(base, page_bytes, access) &&
+    return csrs.pmp.allows(physical_page << page_bits, page_bytes, access, csrs.data_privilege()) &&
            find_watchpoint(base, page_bytes, access) == nullptr;
   };
-  PageEntry& entry = pages_.entry(address);
+  const size_t slot = PageTable::slot(base);
+  pages_->used.insert(slot);
+  if (part.mapping.needs_sum) pages_->needing_sum.insert(slot);
+  pages_->physical_pages[slot] = physical_page;
+  PageEntry& entry = pages_->entries[slot];
   entry = {.host_offset = reinterpret_cast<uintptr_t>(direct.host) - base};
-  if (direct.readable && needs_no_check(Access::read)) entry.read_page = page;
-  if (direct.writable) {
+  if (direct.readable && part.mapping.readable && needs_no_check(Access::read)) {
+    entry.read_page = page;
+  }
+  if (direct.writable && part.mapping.writable) {
     entry.checked_write_page = page;
-    pages_.written_offsets[page % PageTable::size] =
-        reinterpret_cast<uintptr_t>(direct.written_bits) - base / 8;
-    if (needs_no_check(Access::write) && !blocks_.page_holds_code(page)) entry.write_page = page;
+    pages_->written_offsets[slot] = reinterpret_cast<uintptr_t>(direct.written_bits) - base / 8;
+    if (needs_no_check(Access::write) && !blocks_.page_holds_code(physical_page)) {
+      entry.write_page = page;
+    }
   }
   return direct;
 }
 
-bool Hart::load_from_page(uint64_t address, std::span<uint8_t> data) {
-  const PageEntry& entry = pages_.entry(address);
-  if (entry.read_page != address >> page_bits && !map_page(address, false).readable) {
-    return environment_.read(address, data);
+bool Hart::load_part(const Part& part, std::span<uint8_t> data) {
+  const PageEntry& entry = pages_->entry(part.address);
+  if (entry.read_page != part.address >> page_bits && !cache_page(part, false).readable) {
+    return environment_.read(part.mapping.physical, data);
   }
-  std::memcpy(data.data(), entry.host(address), data.size());
+  std::memcpy(data.data(), entry.host(part.address), data.size());
   return true;
 }
 
-bool Hart::store_to_page(uint64_t address, std::span<const uint8_t> data) {
-  forget_code_in(address, data.size());
-  const PageEntry& entry = pages_.entry(address);
-  const uint64_t page = address >> page_bits;
-  const bool is_mapped = entry.checked_write_page == page && blocks_.page_holds_code(page);
-  if (!is_mapped && !map_page(address, true).writable) return environment_.write(address, data);
-  std::memcpy(entry.host(address), data.data(), data.size());
-  if (pages_.records_stores) pages_.record_store(address, data.size());
+bool Hart::store_part(const Part& part, std::span<const uint8_t> data) {
+  const uint64_t physical = part.mapping.physical;
+  const bool beside_code = blocks_.page_holds_code(physical >> page_bits);
+  if (beside_code && blocks_.holds_code(physical, data.size())) {
+    forget_code_page(physical >> page_bits);
+  }
+  const PageEntry& entry = pages_->entry(part.address);
+  const bool is_cached = beside_code && entry.checked_write_page == part.address >> page_bits;
+  if (!is_cached && !cache_page(part, true).writable) return environment_.write(physical, data);
+  std::memcpy(entry.host(part.address), data.data(), data.size());
+  if (options_.records_stores) pages_->record_store(part.address, data.size());
   return true;
 }
 
-bool Hart::load_slowly(uint64_t address, std::span<uint8_t> data, Cause fault) {
-  if (stops_at_watchpoint(address, data.size(), Access::read)) return false;
-  const size_t first = bytes_in_first_page(address, data.size());
-  if (!csrs.pmp.allows(address, data.size(), Access::read) ||
-      !load_from_page(address, data.first(first))) {
-    return raise(fault, address);
+[[gnu::always_inline]] inline bool Hart::map_part(Part& part, Access access, Access intent) {
+  const Privilege privilege = csrs.data_privilege();
+  part.mapping = mmu_.map(part.address, intent, privilege);
+  if (part.mapping.fault) return raise(*part.mapping.fault, part.address);
+  return csrs.pmp.allows(part.mapping.physical, part.size_bytes, access, privilege) ||
+         raise(access_fault(intent), part.address);
+}
+
+// Splits `first` at the page's end. Both parts are checked before either is moved, so that a page
+// fault leaves memory as it was.
+[[gnu::always_inline]] inline bool Hart::map_parts(Part& first, Part& second, Access access,
+                                                   Access intent) {
+  const size_t size_bytes = first.size_bytes;
+  if (stops_at_watchpoint(first.address, size_bytes, access)) return false;
+  first.size_bytes = bytes_in_first_page(first.address, size_bytes);
+  if (first.size_bytes == size_bytes) return map_part(first, access, intent);
+  // With no paging at all, PMP sees one access.
+  if (!csrs.has_supervisor() &&
+      !csrs.pmp.allows(first.address, size_bytes, access, Privilege::machine)) {
+    return raise(access_fault(intent), first.address);
   }
-  return first == data.size() || load_from_page(address + first, data.subspan(first)) ||
-         raise(fault, address + first);
+  second = {first.address + first.size_bytes, size_bytes - first.size_bytes};
+  return map_part(first, access, intent) && map_part(second, access, intent);
+}
+
+bool Hart::load_slowly(uint64_t address, std::span<uint8_t> data, Access intent) {
+  Part first{address, data.size()}, second;
+  if (!map_parts(first, second, Access::read, intent)) return false;
+  if (!load_part(first, data.first(first.size_bytes))) return raise(access_fault(intent), address);
+  return second.size_bytes == 0 || load_part(second, data.last(second.size_bytes)) ||
+         raise(access_fault(intent), second.address);
 }
 
 bool Hart::store_slowly(uint64_t address, std::span<const uint8_t> data) {
-  if (stops_at_watchpoint(address, data.size(), Access::write)) return false;
-  const size_t first = bytes_in_first_page(address, data.size());
-  if (!csrs.pmp.allows(address, data.size(), Access::write) ||
-      !store_to_page(address, data.first(first))) {
-    return raise(Cause::store_fault, address);
-  }
-  return first == data.size() || store_to_page(address + first, data.subspan(first)) ||
-         raise(Cause::store_fault, address + first);
-}
-
-std::optional<uint16_t> Hart::fetch_half(uint64_t address) {
-  uint16_t half = 0;
-  if (address % 2 != 0 || !csrs.pmp.allows(address, sizeof half, Access::execute) ||
-      !environment_.fetch(address, {reinterpret_cast<uint8_t*>(&half), sizeof half})) {
-    return std::nullopt;
-  }
-  return half;
-}
-
-std::optional<uint32_t> Hart::fetch(uint64_t address) {
-  const std::optional<uint16_t> low = fetch_half(address);
-  if (!low || is_compressed(*low)) return low;
-  const std::optional<uint16_t> high = fetch_half(address + 2);
-  if (!high) return std::nullopt;
-  return *low | uint32_t{*high} << 16;
+  Part first{address, data.size()}, second;
+  if (!map_parts(first, second, Access::write, Access::write)) return false;
+  if (!store_part(first, data.first(first.size_bytes))) return raise(Cause::store_fault, address);
+  return second.size_bytes == 0 || store_part(second, data.last(second.size_bytes)) ||
+         raise(Cause::store_fault, second.address);
 }
 
 }  // namespace fusemax::riscv

@@ -49,6 +49,30 @@ enum class Kind : uint8_t {
   divu,
   rem,
   remu,
+  shift_add,  // From here on, Zba, Zbb and Zbs.
+  shift_add_uw,
+  sll_uw,
+  andn,
+  orn,
+  xnor,
+  max,
+  maxu,
+  min,
+  minu,
+  rol,
+  ror,
+  bclr,
+  bext,
+  binv,
+  bset,
+  clz,  // From here on, with one operand.
+  ctz,
+  cpop,
+  sext_b,
+  sext_h,
+  zext_h,
+  orc_b,
+  rev8,
 };
 
 struct Encoding {
@@ -65,6 +89,7 @@ inline constexpr uint32_t by_opcode = 0x0000007f;
 inline constexpr uint32_t by_funct3 = 0x0000707f;
 inline constexpr uint32_t by_funct6 = 0xfc00707f;
 inline constexpr uint32_t by_funct7 = 0xfe00707f;
+inline constexpr uint32_t by_funct12 = 0xfff0707f;
 inline constexpr uint32_t by_every_bit = 0xffffffff;
 
 inline constexpr unsigned stack_pointer = 2;
@@ -82,6 +107,7 @@ struct Instruction {
 
   uint64_t next_address() const { return address + length_bytes; }
   uint64_t relative_target() const { return address + immediate; }
+  unsigned shift_before_add() const { return bits >> 13 & 3; }
   bool ends_block() const {
     return kind == Kind::system || kind == Kind::jal || kind == Kind::jalr;
   }
@@ -89,7 +115,7 @@ struct Instruction {
   // By the ISA manual's hints for a return-address stack: x1 and x5 are the link registers.
   bool is_call() const { return (kind == Kind::jal || kind == Kind::jalr) && (rd == 1 || rd == 5); }
   bool is_return() const { return kind == Kind::jalr && rd == 0 && (rs1 == 1 || rs1 == 5); }
-  bool returns_from_trap() const { return bits == 0x30200073; }
+  bool returns_from_trap() const { return bits == 0x30200073 || bits == 0x10200073; }
 };
 
 constexpr bool is_compressed(uint32_t bits) { return (bits & 3) != 3; }
@@ -101,6 +127,7 @@ Instruction decode(uint64_t address, uint32_t fetched);
 uint32_t expand_compressed(uint32_t half);
 
 std::span<const Encoding> integer_encodings();
+std::span<const Encoding> bit_encodings();
 std::span<const Encoding> atomic_encodings();
 std::span<const Encoding> float_encodings();
 std::span<const Encoding> system_encodings();

@@ -16,11 +16,12 @@ struct TranslationContext {
   uint64_t* x;
   uint64_t* pc;
   int64_t* steps_left;
-  PageTable* pages;
+  ByPrivilege<PageTable>* pages;
   BlockCache* blocks;
   // Runs one instruction, and returns whether the rest of its block may follow.
   Semantics interpret;
   bool chains_blocks = true;  // Otherwise each block returns to the hart.
+  bool records_stores = false;
 };
 
 class Translator {
@@ -31,6 +32,10 @@ class Translator {
   virtual bool translate(Block& block) = 0;
   // Runs from block to block, until one is not translated or needs more steps than are left.
   virtual void run(const Block& block) = 0;
+  // Nothing will run the block's translation again.
+  virtual void discard(Block& block) = 0;
+  // As BlockCache::forget_routes().
+  virtual void forget_routes(Privilege privilege) = 0;
   virtual void clear() = 0;
 };
 

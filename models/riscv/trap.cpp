@@ -22,6 +22,22 @@ std::string_view cause_name(Cause cause) {
       return "store access fault";
     case Cause::environment_call:
       return "environment call";
+    case Cause::user_call:
+      return "environment call from user mode";
+    case Cause::supervisor_call:
+      return "environment call from supervisor mode";
+    case Cause::fetch_page_fault:
+      return "instruction page fault";
+    case Cause::load_page_fault:
+      return "load page fault";
+    case Cause::store_page_fault:
+      return "store page fault";
+    case Cause::supervisor_software_interrupt:
+      return "supervisor software interrupt";
+    case Cause::supervisor_timer_interrupt:
+      return "supervisor timer interrupt";
+    case Cause::supervisor_external_interrupt:
+      return "supervisor external interrupt";
     case Cause::software_interrupt:
       return "software interrupt";
     case Cause::timer_interrupt:

@@ -12,7 +12,9 @@ constexpr int64_t most_followed_steps = 100'000;
 std::optional<UnhandledTrap> TrapMonitor::enter(const Trap& trap, uint64_t handler_address,
                                                 uint64_t retired, const Registers& x) {
   using Why = UnhandledTrap::Why;
-  const bool repeats = !is_interrupt(trap.cause) && repeating_ && repeating_->pc == trap.pc;
+  // One instruction in a loop may fault in page after page.
+  const bool repeats = !is_interrupt(trap.cause) && repeating_ && repeating_->pc == trap.pc &&
+                       (!is_page_fault(trap.cause) || repeating_->value == trap.value);
   if (repeats && being_handled_ && program_went_on(x)) {
     being_handled_.reset();
     repeats_ = 0;
@@ -20,7 +22,8 @@ std::optional<UnhandledTrap> TrapMonitor::enter(const Trap& trap, uint64_t handl
   const std::optional<Trap> outer = being_handled_;
   being_handled_ = trap;
   if (outer) ended_in_mret_ = false;
-  steps_to_follow_ = ended_in_mret_ ? 0 : most_followed_steps;
+  // A kernel's traps nest and switch tasks all the time, and following them would slow it down.
+  steps_to_follow_ = ended_in_mret_ || trap.from != Privilege::machine ? 0 : most_followed_steps;
   open_calls_.clear();
   ra_at_entry_ = x[1];
   loaded_sp_ = false;

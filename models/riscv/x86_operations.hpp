@@ -13,11 +13,11 @@ class X86Operations : protected X86Frame {
  protected:
   using X86Frame::X86Frame;
 
-  void emit_access(const Instruction& i, int steps_after) {
+  void emit_access(const Instruction& i, int steps_after, const PageTable& pages) {
     constexpr int entry_bits = std::countr_zero(sizeof(PageEntry));
     static_assert(std::has_single_bit(sizeof(PageEntry)));
     const unsigned bytes = i.operand_bytes;
-    const Xbyak::RegExp entry = in_hart(context_.pages->entries.data()) + rcx;
+    const Xbyak::RegExp entry = in_hart(pages.entries.data()) + rcx;
     const size_t tag =
         i.kind == Kind::store ? offsetof(PageEntry, write_page) : offsetof(PageEntry, read_page);
     Label& resume = new_label();
@@ -36,7 +36,7 @@ class X86Operations : protected X86Frame {
     const Reg64 result = destination(i.rd);
     if (i.kind == Kind::store) {
       mov(memory, sized(source(i.rs2, rcx), bytes));
-      if (context_.pages->records_stores) emit_record_store(bytes);
+      if (context_.records_stores) emit_record_store(bytes, pages);
     } else if (i.kind == Kind::load) {
       bytes == 4 ? movsxd(result, memory) : movsx(result, memory);
     } else {
@@ -93,14 +93,19 @@ class X86Operations : protected X86Frame {
     write_result(i, result);
   }
 
+  void write_result(const Instruction& i, const Reg64& result) {
+    if (i.operand_bytes == 4) movsxd(result, result.cvt32());
+    write(i.rd, result);
+  }
+
  private:
   // PageTable::record_store(), for the address in rax.
-  void emit_record_store(unsigned bytes) {
+  void emit_record_store(unsigned bytes, const PageTable& pages) {
     Label& done = new_label();
     mov(ecx, eax);
     shr(ecx, page_bits);
     and_(ecx, PageTable::size - 1);
-    mov(rdx, qword[in_hart(context_.pages->written_offsets.data()) + rcx * sizeof(uintptr_t)]);
+    mov(rdx, qword[in_hart(pages.written_offsets.data()) + rcx * sizeof(uintptr_t)]);
     mov(ecx, eax);
     and_(ecx, 7);
     shr(rax, 3);
@@ -112,11 +117,6 @@ class X86Operations : protected X86Frame {
     jz(done);
     or_(byte[rdx + 1], al);
     L(done);
-  }
-
-  void write_result(const Instruction& i, const Reg64& result) {
-    if (i.operand_bytes == 4) movsxd(result, result.cvt32());
-    write(i.rd, result);
   }
 
   // `right` is a register or an immediate.

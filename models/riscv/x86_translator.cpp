@@ -2,14 +2,15 @@
 #include "fusemax/models/riscv/translator.hpp"
 
 #ifdef FUSEMAX_TRANSLATE_TO_X86
-#include "fusemax/models/riscv/x86_operations.hpp"
+#include "fusemax/models/riscv/x86_bit_operations.hpp"
 
 namespace fusemax::riscv {
 namespace {
 
-class X86Translator final : public Translator, private X86Operations {
+class X86Translator final : public Translator, private X86BitOperations {
  public:
-  explicit X86Translator(const TranslationContext& context) : X86Operations(context, code_bytes) {}
+  explicit X86Translator(const TranslationContext& context)
+      : X86BitOperations(context, code_bytes) {}
 
   bool translate(Block& block) override {
     if (getSize() + max_bytes_per_instruction * (block.instructions.size() + 1) > code_bytes) {
@@ -18,6 +19,7 @@ class X86Translator final : public Translator, private X86Operations {
     align(16);
     block.entry = getCurr();
     block.translated = true;
+    block_ = &block;
     emit_block(block);
     remember(block);
     return true;
@@ -28,25 +30,49 @@ class X86Translator final : public Translator, private X86Operations {
     enter_(block.entry);
   }
 
+  // Other blocks jump straight to the translation, so its start becomes a jump to the next one.
+  void discard(Block& block) override {
+    const size_t size = getSize();
+    setSize(static_cast<const uint8_t*>(block.entry) - getCode());
+    block.translated = false;
+    emit_jump_through_entry(block);
+    setSize(size);
+  }
+
+  void forget_routes(Privilege privilege) override {
+    routes_[privilege].used.clear_in(routes_[privilege].targets);
+  }
+
   void clear() override {
     if (!holds_blocks_) return;
     reset();
     start_buffer();
-    jump_targets_.fill({});
+    for (Routes& routes : routes_.values) routes.used.clear_in(routes.targets);
     holds_blocks_ = false;
   }
 
  private:
   static constexpr size_t code_bytes = 32 << 20;
   static constexpr size_t max_bytes_per_instruction = 256;
+  static constexpr size_t min_bytes_per_block = 32;  // Room for what discard() writes.
+  static constexpr size_t route_slots = 8192;
 
   struct JumpTarget {
     uint64_t address = 1;  // No jump reaches an odd address.
     const void* entry = nullptr;
   };
 
+  struct Routes {
+    std::array<JumpTarget, route_slots> targets;
+    SlotSet<route_slots> used;
+  };
+
   void remember(const Block& block) {
-    jump_targets_[(block.address / 2) % jump_targets_.size()] = {block.address, block.entry};
+    Routes& routes = routes_[block.origin.privilege];
+    const size_t slot = (block.address / 2) % route_slots;
+    if (routes.targets[slot].entry == block.entry) return;
+    routes.targets[slot] = {block.address, block.entry};
+    routes.used.insert(slot);
     holds_blocks_ = true;
   }
 
@@ -70,6 +96,7 @@ class X86Translator final : public Translator, private X86Operations {
       emit_jump(last.next_address());
     }
     emit_out_of_line_code();
+    while (getCurr() < static_cast<const uint8_t*>(block.entry) + min_bytes_per_block) nop();
   }
 
   void emit(const Instruction& i, int steps_after) {
@@ -101,7 +128,7 @@ class X86Translator final : public Translator, private X86Operations {
       case Kind::load:
       case Kind::load_unsigned:
       case Kind::store:
-        return emit_access(i, steps_after);
+        return emit_access(i, steps_after, (*context_.pages)[block_->origin.privilege]);
       case Kind::mulh:
       case Kind::mulhu:
         return emit_high_product(i);
@@ -111,7 +138,7 @@ class X86Translator final : public Translator, private X86Operations {
       case Kind::remu:
         return emit_division(i, steps_after);
       default:
-        return emit_arithmetic(i);
+        return i.kind >= Kind::shift_add ? emit_bit_operation(i, steps_after) : emit_arithmetic(i);
     }
   }
 
@@ -120,10 +147,17 @@ class X86Translator final : public Translator, private X86Operations {
       mov(rax, address);
       return jmp(leave_);
     }
-    Block& target = context_.blocks->at(address);
-    if (target.translated) return jmp(target.entry);
+    if (!block_->shares_origin_with(address)) {
+      mov(rax, address);
+      return emit_jump_by_route();
+    }
+    Block& target = context_.blocks->at(address, block_->origin);
+    target.translated ? jmp(target.entry) : emit_jump_through_entry(target);
+  }
+
+  void emit_jump_through_entry(Block& target) {
     target.entry = leave_;
-    mov(rax, address);
+    mov(rax, target.address);
     mov(rcx, reinterpret_cast<uintptr_t>(&target.entry));
     jmp(qword[rcx]);
   }
@@ -132,10 +166,14 @@ class X86Translator final : public Translator, private X86Operations {
     lea(rax, ptr[source(i.rs1, rax) + i.immediate]);
     and_(rax, -2);
     if (i.rd != 0) write_constant(i.rd, i.next_address());
-    if (!context_.chains_blocks) return jmp(leave_);
+    context_.chains_blocks ? emit_jump_by_route() : jmp(leave_);
+  }
+
+  // To the address in rax.
+  void emit_jump_by_route() {
     mov(ecx, eax);
-    and_(ecx, 2 * (jump_targets_.size() - 1));
-    mov(rdx, reinterpret_cast<uintptr_t>(jump_targets_.data()));
+    and_(ecx, 2 * (route_slots - 1));
+    mov(rdx, reinterpret_cast<uintptr_t>(routes_[block_->origin.privilege].targets.data()));
     const Xbyak::RegExp target = rdx + rcx * (sizeof(JumpTarget) / 2);
     cmp(rax, qword[target + offsetof(JumpTarget, address)]);
     jne(leave_);
@@ -155,7 +193,8 @@ class X86Translator final : public Translator, private X86Operations {
     });
   }
 
-  std::array<JumpTarget, 8192> jump_targets_;
+  ByPrivilege<Routes> routes_;
+  const Block* block_ = nullptr;  // The one that is being translated.
   bool holds_blocks_ = false;
 };
 

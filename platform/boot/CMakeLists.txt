@@ -1,2 +1,3 @@
-fusemax_component(PUBLIC fusemax_gdb fusemax_support fusemax_system
-                  PRIVATE fusemax_driver PkgConfig::libdw PkgConfig::libelf fmt::fmt)
+fusemax_component(PUBLIC fusemax_config fusemax_gdb fusemax_support fusemax_system
+                  PRIVATE fusemax_driver PkgConfig::libdw PkgConfig::libelf fmt::fmt
+                          ${FUSEMAX_FDT_LIBRARY})

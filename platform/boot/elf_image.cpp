@@ -38,7 +38,8 @@ std::string_view what_non_elf_is(std::string_view head) {
 
 class ElfImage::Reader {
  public:
-  Reader(const InputFile& file, AddressRange memory) : file_(file), memory_(memory) {
+  Reader(const InputFile& file, AddressRange memory, std::uint64_t kernel_address)
+      : file_(file), memory_(memory), kernel_address_(kernel_address) {
     const std::string head = file.head(64);
     if (!head.starts_with(ELFMAG)) refuse(what_non_elf_is(head));
     if (file.size_bytes() > max_file_bytes) refuse("is larger than the limit of 2 GiB");
@@ -53,8 +54,8 @@ class ElfImage::Reader {
 
   void read_into(ElfImage& image) {
     read_sections(image);
-    read_segments(image);
     image.entry_ = header_.e_entry;
+    read_segments(image);
     if (!memory_.holds(image.entry_, 2))
       refuse_placement(fmt::format("its entry point {:#x}", image.entry_));
   }
@@ -111,18 +112,40 @@ class ElfImage::Reader {
     return holds_contents || content_addresses_.empty() ? 0 : below;
   }
 
+  Elf64_Phdr program_header(unsigned index) const {
+    Elf64_Phdr segment;
+    std::memcpy(&segment, bytes_.data() + header_.e_phoff + index * sizeof segment, sizeof segment);
+    return segment;
+  }
+
+  std::uint64_t load_offset() const {
+    for (unsigned index = 0; index < header_.e_phnum; ++index) {
+      const Elf64_Phdr segment = program_header(index);
+      if (segment.p_type == PT_LOAD && segment.p_paddr == 0 && segment.p_vaddr >> 63 != 0)
+        return kernel_address_;
+    }
+    return 0;
+  }
+
   void read_segments(ElfImage& image) const {
+    const std::uint64_t offset = load_offset();
     std::uint64_t loaded_bytes = 0;
     for (unsigned index = 0; index < header_.e_phnum; ++index) {
-      Elf64_Phdr segment;
-      std::memcpy(&segment, bytes_.data() + header_.e_phoff + index * sizeof segment,
-                  sizeof segment);
+      Elf64_Phdr segment = program_header(index);
       if (segment.p_type == PT_INTERP) refuse("is a dynamically linked program, not firmware");
       if (segment.p_type != PT_LOAD || segment.p_memsz == 0) continue;
       const std::string name = fmt::format("segment {}", index);
       if (segment.p_filesz > segment.p_memsz)
         refuse("has more bytes in " + name + " than it loads");
       require(name, segment.p_offset, segment.p_filesz);
+
+      // A kernel that is linked for paging starts with paging off.
+      segment.p_paddr += offset;
+      const bool is_paged = kernel_address_ != 0 && !memory_.holds(segment.p_vaddr, 1) &&
+                            memory_.holds(segment.p_paddr, 1);
+      if (is_paged && header_.e_entry - segment.p_vaddr < segment.p_memsz)
+        image.entry_ = segment.p_paddr + (header_.e_entry - segment.p_vaddr);
+      if (is_paged) segment.p_vaddr = segment.p_paddr;
 
       // The load address of a segment that is all .bss means nothing.
       const std::uint64_t skipped = leading_header_bytes(segment);
@@ -147,6 +170,7 @@ class ElfImage::Reader {
       refuse_placement(fmt::format("{} ({} bytes at {:#x})", name, size_bytes, address));
     }
     image.end_address_ = std::max(image.end_address_, address + size_bytes);
+    image.places_.push_back({address, size_bytes});
   }
 
   std::string string_at(std::size_t table, std::size_t offset) const {
@@ -185,20 +209,22 @@ class ElfImage::Reader {
 
   const InputFile& file_;
   AddressRange memory_;
+  std::uint64_t kernel_address_;
   std::string bytes_;
   std::unique_ptr<Elf, int (*)(Elf*)> elf_{nullptr, elf_end};
   GElf_Ehdr header_{};
   std::vector<std::uint64_t> content_addresses_;  // Of the sections that the program needs.
 };
 
-ElfImage::ElfImage(const InputFile& file, AddressRange memory) {
-  Reader(file, memory).read_into(*this);
+ElfImage::ElfImage(const InputFile& file, AddressRange memory, std::uint64_t kernel_address) {
+  Reader(file, memory, kernel_address).read_into(*this);
 }
+
+bool ElfImage::is_elf(const InputFile& file) { return file.head(SELFMAG) == ELFMAG; }
 
 ElfImage ElfImage::from_raw(const InputFile& file, AddressRange memory) {
   if (file.size_bytes() == 0) throw InputError(file.name() + " is empty");
-  if (file.head(SELFMAG) == ELFMAG)
-    throw InputError(file.name() + " is an ELF file, not a raw image");
+  if (is_elf(file)) throw InputError(file.name() + " is an ELF file, not a raw image");
   const std::uint64_t most_bytes = std::min(memory.size_bytes, max_file_bytes);
   if (file.size_bytes() > most_bytes) {
     throw InputError(fmt::format("{} has {} bytes, and only {} can be loaded at {:#x}", file.name(),
@@ -208,7 +234,30 @@ ElfImage ElfImage::from_raw(const InputFile& file, AddressRange memory) {
   image.entry_ = memory.base;
   image.end_address_ = memory.base + file.size_bytes();
   image.segments_.push_back({memory.base, file.read(0, file.size_bytes())});
+  image.places_.push_back({memory.base, file.size_bytes()});
   return image;
+}
+
+void ElfImage::add(const ElfImage& other) {
+  end_address_ = std::max(end_address_, other.end_address_);
+  segments_.insert(segments_.end(), other.segments_.begin(), other.segments_.end());
+  places_.insert(places_.end(), other.places_.begin(), other.places_.end());
+  // Where both have a name, the later stage's is meant.
+  symbols_.insert(symbols_.begin(), other.symbols_.begin(), other.symbols_.end());
+  sections_.insert(sections_.begin(), other.sections_.begin(), other.sections_.end());
+}
+
+std::vector<AddressRange> ElfImage::extents() const {
+  std::vector<AddressRange> sorted = places_, merged;
+  std::ranges::sort(sorted, {}, &AddressRange::base);
+  for (const AddressRange& range : sorted) {
+    if (merged.empty() || range.base > merged.back().base + merged.back().size_bytes) {
+      merged.push_back(range);
+    }
+    AddressRange& last = merged.back();
+    last.size_bytes = std::max(last.size_bytes, range.base + range.size_bytes - last.base);
+  }
+  return merged;
 }
 
 }  // namespace fusemax

@@ -38,14 +38,24 @@ class ElfImage {
   static constexpr std::uint64_t max_file_bytes = std::uint64_t{1} << 31;
 
   /// Throws an InputError that says what the file is instead, or which part is outside `memory`.
-  ElfImage(const InputFile& file, AddressRange memory);
+  /// Linux's vmlinux counts its load addresses from zero, and goes to `kernel_address` if given.
+  ElfImage(const InputFile& file, AddressRange memory, std::uint64_t kernel_address = 0);
+  static bool is_elf(const InputFile& file);
   /// A file with no headers and no symbols, which is loaded and started at the base of `memory`.
   static ElfImage from_raw(const InputFile& file, AddressRange memory);
+
+  /// Takes in another program's segments and symbols. The entry point stays.
+  void add(const ElfImage& other);
+  /// Bytes to load that are no part of a program.
+  void add_data(ElfSegment data) { segments_.push_back(std::move(data)); }
 
   std::uint64_t entry() const { return entry_; }
   const std::vector<ElfSegment>& segments() const { return segments_; }
   /// The first address past the program and its .bss.
   std::uint64_t end_address() const { return end_address_; }
+
+  /// The memory that the program and its .bss take, in order and with no overlap.
+  std::vector<AddressRange> extents() const;
 
   /// A section named ".NAME" stands in for the symbol, which a stripped file lacks.
   std::optional<std::uint64_t> address_of(std::string_view name) const;
@@ -69,6 +79,7 @@ class ElfImage {
   std::uint64_t entry_ = 0;
   std::uint64_t end_address_ = 0;
   std::vector<ElfSegment> segments_;
+  std::vector<AddressRange> places_;
   std::vector<Symbol> symbols_;
   std::vector<Symbol> sections_;
 };

@@ -16,6 +16,7 @@ namespace fusemax {
 namespace {
 
 constexpr std::chrono::milliseconds input_patience{20};
+constexpr std::chrono::milliseconds linger_step{5};
 constexpr unsigned register_a0 = 10;
 constexpr unsigned register_a1 = 11;
 
@@ -53,8 +54,8 @@ FirmwareRun::FirmwareRun(Platform& platform, const ElfImage& image, Console& con
       image_(image),
       console_(console),
       options_(options),
-      semihosting_(*this, console, HostFolder(options.semihosting_root), options.arguments,
-                   memory_after(image, dram_range(platform))),
+      semihosting_(virtual_memory_, console, HostFolder(options.semihosting_root),
+                   options.arguments, memory_after(image, dram_range(platform))),
       tohost_(image.address_of("tohost")),
       fromhost_(image.address_of("fromhost")) {
   const AddressRange dram = dram_range(platform);
@@ -69,7 +70,7 @@ FirmwareRun::FirmwareRun(Platform& platform, const ElfImage& image, Console& con
     board_->cpu.request_halt();
   };
   if (options.real_time) board_->cpu.set_sleep_limit(0);
-  for (const ElfSegment& segment : image.segments()) store(segment.load_address, segment.bytes);
+  load_program();
   hart().pc = image.entry();
   inform_sanitizer();
   board_->cpu.set_instruction_limit(options.max_instructions);
@@ -80,8 +81,14 @@ FirmwareRun::FirmwareRun(Platform& platform, const ElfImage& image, Console& con
 
 FirmwareRun::~FirmwareRun() { platform_.sanitizer().host = {}; }
 
+void FirmwareRun::load_program() {
+  for (const ElfSegment& segment : program_.segments()) store(segment.load_address, segment.bytes);
+  std::ranges::copy(options_.start_arguments, &hart().x[register_a0]);
+}
+
 void FirmwareRun::inform_sanitizer() {
-  const auto peek_word = [this](std::uint64_t address) -> std::optional<std::uint64_t> {
+  const auto peek_word = [this](std::uint64_t at) -> std::optional<std::uint64_t> {
+    const std::uint64_t address = hart().physical_address(at).value_or(0);
     std::uint64_t word = 0;
     if (!dram_range(platform_).holds(address, sizeof word)) return std::nullopt;
     platform_.read_memory(address, &word, sizeof word);
@@ -112,7 +119,7 @@ void FirmwareRun::reset() {
   board_->reset(program_.entry());
   platform_.sanitizer().restart_host();
   finding_.reset();
-  for (const ElfSegment& segment : program_.segments()) store(segment.load_address, segment.bytes);
+  load_program();
   unfinished_call_at_.reset();
   exit_status_.reset();
   wants_reboot_ = false;
@@ -129,6 +136,9 @@ FirmwareStop FirmwareRun::advance(Mode mode, const std::function<bool()>& should
       console_.wait_for_input(input_patience);
       host_is_due_ = true;
       serve_semihosting();
+    } else if (std::chrono::steady_clock::now() < linger_until_) {
+      if (console_.wait_for_input(linger_step) || console_.input_ended()) linger_until_ = {};
+      host_is_due_ = true;
     } else {
       stop = simulate_until_halt(mode);
     }
@@ -180,6 +190,9 @@ std::optional<FirmwareStop> FirmwareRun::simulate_until_halt(Mode mode) {
       return wait_for_input(mode);
     case Halt::sleep_limit:
       pace_sleep();
+      break;
+    case Halt::long_sleep:
+      linger_in_sleep();
       break;
     case Halt::many_interrupts:
       return check_for_storm();
@@ -241,13 +254,25 @@ void FirmwareRun::pace_sleep() {
   if (board_->uart.awaits_input() && console_.peek()) board_->uart.check_input();
 }
 
+// An idle kernel always has a timer running, so at its prompt it would skip through all of
+// simulated time in seconds.
+void FirmwareRun::linger_in_sleep() {
+  constexpr std::uint64_t most_times_real_time = 100;
+  const std::uint64_t slept = board_->cpu.sleep_cycles();
+  const std::uint64_t seconds =
+      (slept - std::exchange(lingered_sleep_cycles_, slept)) / options_.frequency_hz;
+  if (options_.real_time || !board_->uart.listens() || console_.input_ended()) return;
+  linger_until_ = std::chrono::steady_clock::now() +
+                  std::chrono::milliseconds(1000 * seconds / most_times_real_time);
+}
+
 // A handler may rightly run back to back for long, as when it sends a large buffer byte by byte.
 std::optional<FirmwareStop> FirmwareRun::check_for_storm() {
   const bool served = std::exchange(service_at_last_check_, board_->service()) != board_->service();
   if (served || hart().back_to_back_interrupts() < riscv::TrapMonitor::max_repeats)
     return std::nullopt;
-  const std::string storm =
-      describe_storm(hart(), image_, board_->explain(hart().csrs.most_urgent_interrupt()));
+  const std::string storm = describe_storm(
+      hart(), image_, board_->explain(hart().trap_being_handled().value_or(riscv::Trap{}).cause));
   const bool input_may_come = board_->uart.listens() && !console_.peek() && !console_.input_ended();
   if (!input_may_come && !board_->accelerator_is_busy()) {
     return FirmwareStop{.kind = FirmwareStop::Kind::failed, .error = storm};
@@ -276,10 +301,19 @@ void FirmwareRun::exit_with(std::int64_t status) {
 }
 
 std::size_t FirmwareRun::read_memory(std::uint64_t address, std::span<char> data) {
-  return board_->cpu.port.debug_read(address, data.data(), data.size());
+  return move_by_pages(hart(), address, data, [this](std::uint64_t physical, std::span<char> part) {
+    return board_->cpu.port.debug_read(physical, part.data(), part.size());
+  });
 }
 
 std::size_t FirmwareRun::write_memory(std::uint64_t address, std::span<const char> data) {
+  return move_by_pages(hart(), address, data,
+                       [this](std::uint64_t physical, std::span<const char> part) {
+                         return write_physical(physical, part);
+                       });
+}
+
+std::size_t FirmwareRun::write_physical(std::uint64_t address, std::span<const char> data) {
   if (!dram_range(platform_).holds(address, 1)) return write_device(address, data);
   hart().forget_code_in(address, data.size());
   const std::size_t written = board_->cpu.port.debug_write(address, data.data(), data.size());

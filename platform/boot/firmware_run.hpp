@@ -15,6 +15,7 @@
 #include "fusemax/platform/boot/monitor.hpp"
 #include "fusemax/platform/boot/semihosting.hpp"
 #include "fusemax/platform/boot/sleep_pacer.hpp"
+#include "fusemax/platform/boot/virtual_memory.hpp"
 #include "fusemax/platform/system/platform.hpp"
 
 namespace fusemax {
@@ -30,6 +31,7 @@ struct FirmwareOptions {
   riscv::HartOptions hart;
   bool real_time = false;  ///< Sleep takes as long on the wall clock as in simulated time.
   std::optional<InputFile> debug_file;  ///< The image's ELF file, for the callers in a finding.
+  std::array<std::uint64_t, 3> start_arguments{};  ///< a0, a1 and a2 at reset.
 };
 
 AddressRange dram_range(const Platform& platform);
@@ -53,6 +55,7 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   NamedCounters cpu_counters();
 
   riscv::Hart& hart() override;
+  /// These take the addresses that the CPU would use now, which are virtual under paging.
   std::size_t read_memory(std::uint64_t address, std::span<char> data) override;
   std::size_t write_memory(std::uint64_t address, std::span<const char> data) override;
   FirmwareStop debug(bool single_step, const std::function<bool()>& should_stop) override;
@@ -65,7 +68,10 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   std::optional<FirmwareStop> simulate_until_halt(Mode mode);
   std::optional<FirmwareStop> wait_for_input(Mode mode);
   void pace_sleep();
+  void linger_in_sleep();
+  void load_program();
   std::optional<FirmwareStop> check_for_storm();
+  std::size_t write_physical(std::uint64_t address, std::span<const char> data);
   std::size_t write_device(std::uint64_t address, std::span<const char> data);
   void inform_sanitizer();
   void serve_semihosting();
@@ -80,6 +86,7 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   const ElfImage& image_;
   Console& console_;
   FirmwareOptions options_;
+  VirtualMemory virtual_memory_{*this, *this};
   Semihosting semihosting_;
   std::unique_ptr<Board> board_;
   LoadedProgram program_{image_};
@@ -91,6 +98,8 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   std::optional<int> exit_status_;
   std::optional<CallStack> call_stack_;
   std::optional<std::string> finding_;  ///< That a debugger has stopped at.
+  std::uint64_t lingered_sleep_cycles_ = 0;
+  std::chrono::steady_clock::time_point linger_until_;
   bool host_is_due_ = false;
   bool wants_reboot_ = false;
   bool warned_of_loop_ = false;

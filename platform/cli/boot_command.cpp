@@ -4,6 +4,7 @@
 #include <csignal>
 #include <optional>
 
+#include "fusemax/platform/boot/boot_image.hpp"
 #include "fusemax/platform/boot/debug_loop.hpp"
 #include "fusemax/platform/boot/memory_guard.hpp"
 #include "fusemax/platform/cli/commands.hpp"
@@ -21,13 +22,13 @@ namespace fusemax {
 namespace {
 
 struct BootOptions {
-  std::string path;
+  BootFiles files;
+  std::string tree_path;
   FirmwareOptions firmware;
   std::string semihosting_root = ".";
   std::optional<std::uint16_t> gdb_port;
   std::string coverage_path;
   std::string profile_path;
-  bool raw = false;
   bool line_input = false;
   bool translate = true;
   bool quiet = false;
@@ -38,10 +39,21 @@ struct BootOptions {
 
 void add_boot_options(CommandLine& line, BootOptions& options) {
   line.positional("FIRMWARE", "A 64-bit RISC-V ELF file. Its own arguments follow --",
-                  options.path);
+                  options.files.firmware, false);
   line.trailing(options.firmware.arguments);
+  line.group("A kernel, in place of FIRMWARE");
+  line.option("--kernel", "IMAGE",
+              "An ELF file or a raw image to start in supervisor mode. It sets cpu.supervisor",
+              options.files.kernel);
+  line.option("--bios", "FILE", "What starts the kernel, or 'none'; by default Debian's OpenSBI",
+              options.files.bios);
+  line.option("--initrd", "FILE", "The kernel's initial RAM disk", options.files.initrd);
+  line.option("--append", "TEXT", "The kernel's command line", options.files.append);
+  line.option("--dump-dtb", "FILE", "Write the device tree, and go on if there is something to run",
+              options.tree_path);
   line.group("Firmware");
-  line.flag("--raw", "FIRMWARE is a raw image, to load and start at the base of DRAM", options.raw);
+  line.flag("--raw", "FIRMWARE is a raw image, to load and start at the base of DRAM",
+            options.files.raw);
   line.option("--gdb", "PORT", "Wait for GDB on this port of 127.0.0.1; 0 takes a free one",
               [&options](const std::string& text) {
                 options.gdb_port = parse_count(text, "--gdb", 0, UINT16_MAX);
@@ -77,13 +89,14 @@ void add_boot_options(CommandLine& line, BootOptions& options) {
 /// What --coverage and --profile ask for. It must stay where it is while the firmware runs.
 class Measurements {
  public:
-  Measurements(BootOptions& options, const InputFile& file, const ElfImage& image)
+  Measurements(BootOptions& options, const ElfImage& image)
       : image_(image), wants_profile_(!options.profile_path.empty()) {
     std::vector<HostOutput>& outputs = options.outputs.host_outputs;
     if (!options.coverage_path.empty()) {
-      if (options.raw)
+      const std::optional<InputFile>& file = options.firmware.debug_file;
+      if (!file)
         throw InputError("--coverage needs an ELF file with debug information, not a raw image");
-      coverage_.emplace(file, image);
+      coverage_.emplace(*file, image);
       outputs.push_back(
           {"--coverage", options.coverage_path, [this] { return coverage_->format_lcov(); }});
       for (const std::string& note : coverage_->notes()) {
@@ -124,6 +137,15 @@ RunDescription describe_boot(const std::string& path, FirmwareRun& run, int exit
   return description;
 }
 
+void check_tree_path(const std::string& path, const BootImage& boot) {
+  if (boot.device_tree.empty())
+    throw InputError("--dump-dtb: firmware gets a device tree only with --set cpu.supervisor=true");
+  for (const std::filesystem::path& input : boot.files) {
+    if (same_destination(path, input))
+      throw InputError(fmt::format("--dump-dtb would replace {}", input.string()));
+  }
+}
+
 /// Returns the firmware's exit status, or throws RunError if it cannot go on.
 int run_to_exit(FirmwareRun& run, Platform& platform, std::optional<GdbListener>& listener) {
   if (listener) {
@@ -146,16 +168,20 @@ int boot_command(CommandLine& line) {
   BootOptions options;
   add_boot_options(line, options);
   line.parse();
-  const Config config = options.config.load();
-  options.firmware.frequency_hz = config.cpu.frequency_hz;
+  Config config = options.config.load();
+  const BootFiles& files = options.files;
+  if (!options.tree_path.empty() && (files.program() + files.initrd + files.append).empty()) {
+    write_file(options.tree_path, bare_device_tree(config));
+    return 0;
+  }
+  if (files.needs_supervisor()) config.cpu.supervisor = true;
   options.firmware.semihosting_root = options.semihosting_root;
   if (!options.translate) options.firmware.hart.translate_after_runs.reset();
 
-  const InputFile file(options.path);
-  const AddressRange dram{dram_base, config.hardware.dram.size_bytes};
-  const ElfImage image = options.raw ? ElfImage::from_raw(file, dram) : ElfImage(file, dram);
-  if (!options.raw) options.firmware.debug_file = file;
-  Measurements measurements(options, file, image);
+  const BootImage boot = load_boot_image(files, config, options.firmware);
+  if (!options.tree_path.empty()) check_tree_path(options.tree_path, boot);
+  const ElfImage& image = boot.image;
+  Measurements measurements(options, image);
   std::optional<GdbListener> listener;
   if (options.gdb_port) listener.emplace(*options.gdb_port);
   PlatformOptions hardware = platform_options(config, options.settings);
@@ -168,7 +194,8 @@ int boot_command(CommandLine& line) {
       warned = warned || warn_if_too_large_for_host(job);
     };
   }
-  Session session(hardware, design_of(config), options.outputs, {options.path});
+  Session session(hardware, design_of(config), options.outputs, boot.files);
+  if (!options.tree_path.empty()) write_file(options.tree_path, boot.device_tree);
   Console console(STDIN_FILENO, session.uses_standard_output() ? STDERR_FILENO : STDOUT_FILENO,
                   STDERR_FILENO);
   console.before_output([&] { progress.clear(); });
@@ -193,7 +220,8 @@ int boot_command(CommandLine& line) {
                               [&](std::string_view error) {
                                 console.finish();
                                 progress.clear();
-                                return describe_boot(options.path, run, exit_status, error);
+                                return describe_boot(options.files.program(), run, exit_status,
+                                                     error);
                               }));
   } catch (const OutputsLost& lost) {
     print_summary(lost.result());

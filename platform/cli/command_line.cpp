@@ -109,11 +109,11 @@ void CommandLine::flag(const std::string& name, const std::string& help, bool& t
       ->group(parser_->group);
 }
 
-void CommandLine::positional(const std::string& name, const std::string& help,
-                             std::string& target) {
+void CommandLine::positional(const std::string& name, const std::string& help, std::string& target,
+                             bool required) {
   parser_->add(name, "", help, [&target](const std::string& value) { target = value; })
       ->multi_option_policy(CLI::MultiOptionPolicy::Throw)
-      ->required();
+      ->required(required);
 }
 
 void CommandLine::trailing(std::vector<std::string>& target) {

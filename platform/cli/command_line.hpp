@@ -37,8 +37,9 @@ class CommandLine {
   void option_or_flag(const std::string& name, const std::string& value_name,
                       const std::string& implied, const std::string& help, const Callback& take);
   void flag(const std::string& name, const std::string& help, bool& target, bool value = true);
-  /// A required argument, such as "FILE".
-  void positional(const std::string& name, const std::string& help, std::string& target);
+  /// An argument such as "FILE".
+  void positional(const std::string& name, const std::string& help, std::string& target,
+                  bool required = true);
   /// Everything after "--", untouched.
   void trailing(std::vector<std::string>& target);
 

@@ -14,6 +14,8 @@ namespace fusemax {
 /// The RISC-V host.
 struct CpuConfig {
   std::uint64_t frequency_hz = 1'000'000'000;
+  bool supervisor = false;
+  std::uint64_t memory_bytes = 256 << 20;
   bool operator==(const CpuConfig&) const = default;
 };
 

@@ -12,12 +12,6 @@
 namespace fusemax {
 namespace {
 
-constexpr std::uint64_t finisher_base = 0x0010'0000;
-constexpr std::uint64_t clint_base = 0x0200'0000;
-constexpr std::uint64_t plic_base = 0x0c00'0000;
-constexpr std::uint64_t uart_base = 0x1000'0000;
-constexpr unsigned uart_interrupt = 10;
-
 CpuOptions recording_stores(CpuOptions options, Platform& platform) {
   options.written = platform.sanitizer().written();
   return options;
@@ -48,9 +42,19 @@ Board::Board(const sc_core::sc_module_name& name, Platform& platform, const CpuO
   cpu.timer_interrupt.bind(timer_line_);
   plic.interrupt.bind(external_line_);
   cpu.external_interrupt.bind(external_line_);
+  plic.supervisor_interrupt.bind(supervisor_line_);
+  cpu.supervisor_interrupt.bind(supervisor_line_);
   uart.interrupt.bind(uart_line_);
   plic.connect(uart_interrupt, uart_line_);
   plic.connect(accelerator_interrupt, platform.interrupt());
+
+  cpu.devices_wrote = [this] { return accelerator_has_run(); };
+  cpu.on_missing_mode = [this] {
+    platform_.diagnostics().notice_once(
+        "cpu",
+        "mstatus.MPP was set to a lower mode, but mret stays in machine mode, the only one without "
+        "--set cpu.supervisor=true");
+  };
 
   for (RegisterBank* bank :
        {&finisher.registers, &clint.registers, &plic.registers, &uart.registers}) {
@@ -85,7 +89,13 @@ std::string Board::explain(riscv::Cause interrupt) {
   if (interrupt == riscv::Cause::timer_interrupt) {
     return "the CLINT's timer: mtime has reached mtimecmp, until a later time is written there";
   }
-  const unsigned source = plic.interrupting_source();
+  if (interrupt == riscv::Cause::supervisor_software_interrupt)
+    return "software: sip.SSIP is set, until it is cleared";
+  if (interrupt == riscv::Cause::supervisor_timer_interrupt)
+    return "machine mode: mip.STIP is set, until the SBI is asked for a later time";
+  const unsigned source =
+      plic.interrupting_source(interrupt == riscv::Cause::external_interrupt ? 0 : 1);
+  if (source == 0) return "machine mode: mip.SEIP is set, until it is cleared";
   const bool is_uart = source == uart_interrupt;
   std::string_view why = "it has stopped asking, but the PLIC holds its request until a claim";
   if (is_uart && uart_line_.read()) why = uart.explain_interrupt();
@@ -101,10 +111,20 @@ bool Board::accelerator_is_busy() {
   return (status & FMX_STATUS_BUSY) != 0;
 }
 
+// Since the last call.
+bool Board::accelerator_has_run() {
+  const std::uint64_t jobs = platform_.counters()[FMX_COUNTER_JOBS];
+  const bool was_busy = std::exchange(accelerator_was_busy_, accelerator_is_busy());
+  return std::exchange(jobs_ended_, jobs) != jobs || was_busy || accelerator_was_busy_;
+}
+
 bool Board::input_would_wake_cpu() {
   const std::uint64_t enabled = cpu.hart().csrs.enabled_interrupts();
-  return uart.awaits_input() && plic.would_forward(uart_interrupt) &&
-         (enabled & interrupt_bit(riscv::Cause::external_interrupt)) != 0;
+  const auto wakes = [&](unsigned context, riscv::Cause interrupt) {
+    return plic.would_forward(uart_interrupt, context) && (enabled & interrupt_bit(interrupt)) != 0;
+  };
+  return uart.awaits_input() && (wakes(0, riscv::Cause::external_interrupt) ||
+                                 wakes(1, riscv::Cause::supervisor_external_interrupt));
 }
 
 }  // namespace fusemax

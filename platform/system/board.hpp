@@ -14,6 +14,12 @@
 
 namespace fusemax {
 
+inline constexpr std::uint64_t finisher_base = 0x0010'0000;
+inline constexpr std::uint64_t clint_base = 0x0200'0000;
+inline constexpr std::uint64_t plic_base = 0x0c00'0000;
+inline constexpr std::uint64_t uart_base = 0x1000'0000;
+inline constexpr unsigned uart_interrupt = 10;
+
 class Board : public sc_core::sc_module {
  public:
   Finisher finisher;
@@ -43,13 +49,17 @@ class Board : public sc_core::sc_module {
 
  private:
   SC_HAS_PROCESS(Board);
+  bool accelerator_has_run();
   void count_lowered_line() { ++lines_lowered_; }
 
   Platform& platform_;
   std::uint64_t lines_lowered_ = 0;
+  bool accelerator_was_busy_ = false;
+  std::uint64_t jobs_ended_ = 0;
   sc_core::sc_signal<bool> software_line_{"software_line"};
   sc_core::sc_signal<bool> timer_line_{"timer_line"};
   sc_core::sc_signal<bool> external_line_{"external_line"};
+  sc_core::sc_signal<bool> supervisor_line_{"supervisor_line"};
   sc_core::sc_signal<bool> uart_line_{"uart_line"};
 };
 

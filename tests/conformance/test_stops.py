@@ -41,7 +41,7 @@ def test_an_endless_loop_is_a_warning_and_when_strict_an_error(vp, tmp_path):
 @pytest.mark.parametrize("instruction", ["csrw stvec, zero", "sret", "sfence.vma"])
 def test_a_supervisor_instruction_is_explained(vp, tmp_path, instruction):
     elf = assemble(tmp_path, f".globl _start; _start: {instruction}")
-    assert "machine mode alone" in vp("boot", elf, status=1).stderr
+    assert "which --set cpu.supervisor=true adds" in vp("boot", elf, status=1).stderr
 
 
 def test_firmware_that_fills_this_machine_is_stopped(vp, tmp_path):

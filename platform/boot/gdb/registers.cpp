@@ -10,7 +10,7 @@ namespace {
 constexpr unsigned gdb_pc = 32;
 constexpr unsigned gdb_first_float = 33;
 constexpr unsigned gdb_first_csr = 65;
-constexpr unsigned gdb_register_limit = gdb_first_csr + 4096;
+constexpr unsigned gdb_privilege = gdb_first_csr + 4096;
 
 constexpr std::string_view integer_abi_names[] = {
     "zero", "ra", "sp", "gp", "tp",  "t0",  "t1", "t2", "fp", "s1", "a0",
@@ -44,19 +44,28 @@ std::string lldb_float_attributes(unsigned index) {
       index, 32 + index);
 }
 
+bool write_privilege(riscv::Hart& hart, std::uint64_t value) {
+  if (value != 3 && (value > 1 || !hart.csrs.has_supervisor())) return false;
+  hart.csrs.set_privilege(static_cast<riscv::Privilege>(value));
+  hart.follow_status();
+  return true;
+}
+
 }  // namespace
 
 std::optional<std::uint64_t> read_gdb_register(const riscv::Hart& hart, std::uint64_t number) {
   if (number < gdb_pc) return hart.x[number];
   if (number == gdb_pc) return hart.pc;
   if (number < gdb_first_csr) return hart.f[number - gdb_first_float];
-  if (number >= gdb_register_limit) return std::nullopt;
+  if (number == gdb_privilege) return static_cast<std::uint64_t>(hart.csrs.privilege());
+  if (number > gdb_privilege) return std::nullopt;
   return hart.csrs.read(number - gdb_first_csr, riscv::CsrFile::By::debugger);
 }
 
 bool write_gdb_register(riscv::Hart& hart, std::uint64_t number, std::uint64_t value) {
+  if (number == gdb_privilege) return write_privilege(hart, value);
   if (number >= gdb_first_csr) {
-    return number < gdb_register_limit &&
+    return number < gdb_privilege &&
            hart.csrs.write(number - gdb_first_csr, value, riscv::CsrFile::By::debugger);
   }
   if (number >= gdb_first_float) {
@@ -82,14 +91,19 @@ std::string gdb_target_description(const riscv::Hart& hart) {
     (of_float_unit ? floats : controls) +=
         register_element(csr.name, gdb_first_csr + csr.number, "int");
   }
+  const std::string modes =
+      hart.csrs.has_supervisor()
+          ? fmt::format("<feature name='org.gnu.gdb.riscv.virtual'>\n{}</feature>",
+                        register_element("priv", gdb_privilege, "int"))
+          : "";
   // Without the osabi, a multi-target GDB assumes Linux and steps by planting breakpoints.
   return fmt::format(
       "<?xml version='1.0'?><!DOCTYPE target SYSTEM 'gdb-target.dtd'>\n"
       "<target version='1.0'><architecture>riscv:rv64</architecture><osabi>none</osabi>\n"
       "<feature name='org.gnu.gdb.riscv.cpu'>\n{}</feature>\n"
       "<feature name='org.gnu.gdb.riscv.fpu'>\n{}</feature>\n"
-      "<feature name='org.gnu.gdb.riscv.csr'>\n{}</feature></target>\n",
-      integers, floats, controls);
+      "<feature name='org.gnu.gdb.riscv.csr'>\n{}</feature>{}</target>\n",
+      integers, floats, controls, modes);
 }
 
 }  // namespace fusemax
