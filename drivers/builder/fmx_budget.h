@@ -6,6 +6,10 @@
 
 #include "fmx_stream.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* Keeps a function's large locals out of its caller's frame, where they would add up. */
 #define FMX_OWN_FRAME __attribute__((noinline))
 
@@ -41,4 +45,7 @@ void fmx_order_transfers(fmx_stream_t* stream);
 fmx_tensor_t fmx_scratch_tensor(fmx_stream_t* stream, const char* name, fmx_location_t* next,
                                 fmx_dtype_t dtype, uint64_t elements);
 
+#ifdef __cplusplus
+}
+#endif
 #endif

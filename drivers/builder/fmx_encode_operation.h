@@ -4,6 +4,10 @@
 
 #include "fmx_stream.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 typedef struct fmx_operation {
   fmx_opcode_t opcode;
   const char* label;
@@ -14,4 +18,7 @@ typedef struct fmx_operation {
 
 void fmx_encode_operation(fmx_stream_t* stream, fmx_operation_t operation);
 
+#ifdef __cplusplus
+}
+#endif
 #endif

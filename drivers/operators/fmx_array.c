@@ -149,3 +149,13 @@ bool fmx_are_the_same_elements(const fmx_array_t* a, const fmx_array_t* b) {
   }
   return true;
 }
+
+fmx_tensor_t fmx_declare_array(fmx_stream_t* s, const fmx_array_t* array, const char* role,
+                               int64_t* first) {
+  const fmx_reach_t reach = fmx_array_reach(array);
+  const fmx_location_t at = {array->at.region,
+                             array->at.offset_bytes - reach.before * fmx_dtype_bytes(array->dtype)};
+  *first = (int64_t)reach.before;
+  return fmx_tensor(s, array->name != NULL ? array->name : role, at, array->dtype,
+                    reach.before + reach.after + 1);
+}

@@ -5,12 +5,7 @@
 
 #define MOST_STEPS 8
 
-/* `number` is the value of the operand NUMBER, or else an exponential's scale. */
-typedef struct step {
-  uint8_t opcode;
-  uint8_t places[4];
-  float number;
-} step_t;
+typedef fmx_function_step_t step_t;
 
 #define STEP(opcode, d, a, b, number) \
   {FMX_OP_##opcode, {FMX_PLACE_##d, FMX_PLACE_##a, FMX_PLACE_##b}, number}
@@ -57,6 +52,10 @@ const char* fmx_function_name(fmx_function_t function) {
   static const char* const names[] = {FMX_FUNCTIONS(FMX_X)};
 #undef FMX_X
   return (uint32_t)function < FMX_FUNCTION_COUNT ? names[function] : "unknown";
+}
+
+const fmx_function_step_t* fmx_function_steps(fmx_function_t function) {
+  return steps_of[function];
 }
 
 static uint32_t pe_steps(const step_t* step) {

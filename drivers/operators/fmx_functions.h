@@ -6,6 +6,10 @@
 
 #include "fmx_operators.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* HEAVY takes exponentials and GELUs, so it is best a tile slot. It may be the same view as WORK.
  * Only the last step writes OUT, which may be the same view as an input or as WORK. */
 typedef enum fmx_place {
@@ -21,7 +25,17 @@ typedef enum fmx_place {
   FMX_PLACE_COUNT
 } fmx_place_t;
 
-typedef struct fmx_function_needs {
+/* `number` is the value of the operand NUMBER, or else an exponential's scale. */
+typedef struct fmx_function_step {
+  uint8_t opcode;
+  uint8_t places[4]; /* of d, a, b and c */
+  float number;
+} fmx_function_step_t;
+
+/* A step with opcode 0 ends them. */
+const fmx_function_step_t* fmx_function_steps(fmx_function_t function);
+
+typedef struct {
   uint32_t inputs;
   uint32_t operations;
   uint32_t heavy_steps; /* of a PE, in the operations that touch HEAVY */
@@ -36,4 +50,7 @@ fmx_function_needs_t fmx_function_needs(fmx_function_t function);
 void fmx_apply_function(fmx_stream_t* s, const char* label, fmx_function_t function,
                         const fmx_view_t* const places[FMX_PLACE_COUNT]);
 
+#ifdef __cplusplus
+}
+#endif
 #endif

@@ -178,12 +178,7 @@ void fmx_grid_begin(fmx_grid_t* g) {
     fmx_operand_t* operand = &g->operands[role];
     const fmx_array_t* array = operand->array;
     if (array == NULL) continue;
-    const fmx_reach_t reach = fmx_array_reach(array);
-    const fmx_location_t at = {
-        array->at.region, array->at.offset_bytes - reach.before * fmx_dtype_bytes(array->dtype)};
-    operand->first = (int64_t)reach.before;
-    operand->tensor = fmx_tensor(g->s, array->name != NULL ? array->name : operand->role, at,
-                                 array->dtype, reach.before + reach.after + 1);
+    operand->tensor = fmx_declare_array(g->s, array, operand->role, &operand->first);
   }
 }
 

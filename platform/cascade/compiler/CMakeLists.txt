@@ -1,0 +1,1 @@
+fusemax_component(PUBLIC fusemax_cascade fusemax_driver PRIVATE fusemax_isa fusemax_support)

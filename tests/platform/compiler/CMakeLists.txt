@@ -1,0 +1,1 @@
+fusemax_test(fusemax_compiler fusemax_testing fusemax_reference)
