@@ -95,6 +95,12 @@ build() {
   flock "$folder" cmake --build "$folder" -j "$(job_count)" ${1:+--target} "$@" </dev/null >&2
 }
 
+# configure_with_python FOLDER [CMAKE_OPTION...] also makes the package in FOLDER/python.
+configure_with_python() {
+  need_python test
+  configure "$@" -DFUSEMAX_BUILD_PYTHON=ON -DPython_EXECUTABLE="$venv/bin/python"
+}
+
 # Brings fusemax-vp and the firmware up to date.
 build_program() {
   need_packages build

@@ -25,7 +25,7 @@ lint_python() {
 lint_tidy() {
   need_packages build test benchmark
   local folder=$build_dir-tidy
-  configure "$folder" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
+  configure_with_python "$folder" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
   git ls-files --cached --others --exclude-standard '*.c' '*.cpp' |
     python3 scripts/tidy.py --jobs "$(job_count)" "$folder"
 }

@@ -12,12 +12,15 @@ for argument in "$@"; do
 done
 
 need_packages build test
-configure "$build_dir" -DFUSEMAX_BUILD_TESTS=ON
+configure_with_python "$build_dir" -DFUSEMAX_BUILD_TESTS=ON
 build "$build_dir"
 run_tests "$build_dir"
 
 if $conformance; then
   need_packages conformance
   need_python conformance
+fi
+"$venv/bin/python" -m pytest -q -rs "$root/tests/python"
+if $conformance; then
   "$venv/bin/python" -m pytest -q --durations=10 "$root/tests/conformance"
 fi

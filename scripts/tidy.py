@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from itertools import pairwise
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,6 +26,8 @@ def host_flags(build_dir: Path) -> list[str]:
     for entry in json.loads((build_dir / "compile_commands.json").read_text()):
         words = shlex.split(entry["command"])
         flags |= dict.fromkeys(word for word in words if word.startswith(("-I", "-D")))
+        folders = (after for word, after in pairwise(words) if word == "-isystem")
+        flags |= dict.fromkeys(f"-isystem{folder}" for folder in folders)
     return [flag for flag in flags if flag != "-DNDEBUG"]
 
 

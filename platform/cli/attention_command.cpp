@@ -36,13 +36,9 @@ int attention_command(CommandLine& line) {
   line.group("Attention");
   line.option("--scale", "X", "The scores' factor; 1 / sqrt(size) by default",
               [&](const std::string& text) { request.scale = parse_real(text, "--scale"); });
-  line.option_or_flag(
-      "--causal", "ALIGNMENT", "top-left", "A causal mask: top-left (default) or bottom-right",
-      [&](const std::string& text) {
-        const bool top_left =
-            find_name("--causal alignment", text, {"top-left", "bottom-right"}) == 0;
-        request.causal = top_left ? FMX_CAUSAL_TOP_LEFT : FMX_CAUSAL_BOTTOM_RIGHT;
-      });
+  line.option_or_flag("--causal", "ALIGNMENT", "top-left",
+                      "A causal mask: top-left (default) or bottom-right",
+                      [&](const std::string& text) { request.causal = parse_causal(text); });
   line.option("--mask", "FILE",
               "Boolean (true attends) or additive; it broadcasts to [batch, heads, queries, keys]",
               request.mask);

@@ -23,7 +23,7 @@ void add_simulation_options(CommandLine& line, RunSettings& settings) {
             settings.fast_forward, false);
   line.option("--threads", "N", "Simulator threads; every core by default",
               [&settings](const std::string& text) {
-                settings.threads = parse_count(text, "--threads", 1, 1024);
+                settings.threads = parse_count(text, "--threads", 1, max_threads);
               });
   line.option("--simd", "TARGET", "Force the kernels' target: portable, avx2 or avx512",
               settings.simd);

@@ -23,11 +23,10 @@ namespace fusemax {
 namespace {
 
 void refuse_contradictions(const TaskCommandOptions& options) {
-  if (options.settings.timing_only && (options.check || !options.out.empty())) {
-    throw InputError(fmt::format("{} needs values, and --timing-only computes none",
-                                 options.check ? "--check" : "--out"));
+  refuse_impossible_check(options.check, options.tolerance, options.settings.timing_only);
+  if (options.settings.timing_only && !options.out.empty()) {
+    throw InputError("--out needs values, and --timing-only computes none");
   }
-  if (options.tolerance && !options.check) throw InputError("--tolerance needs --check");
   for (const char* suffix : {".npz", ".safetensors", ".pt", ".csv"}) {
     if (!to_lower(options.out).ends_with(suffix)) continue;
     throw InputError(
@@ -43,11 +42,7 @@ class DataFiles {
   /// Null if `path` is empty.
   OutputFile* open(const char* option, const std::string& path) {
     if (path.empty()) return nullptr;
-    for (const std::filesystem::path& other : paths_) {
-      if (!same_destination(path, other)) continue;
-      throw InputError(fmt::format("{} {} would overwrite {}, which this run also uses", option,
-                                   path, other.string()));
-    }
+    refuse_overwriting(option, path, paths_);
     OutputFile& file = files_.emplace_back(path);
     paths_.emplace_back(path);
     if (file.is_standard_output() && isatty(STDOUT_FILENO) != 0) {
@@ -84,14 +79,6 @@ class DataFiles {
   std::list<OutputFile> files_;
   std::set<const OutputFile*> lost_;
 };
-
-Facts check_facts(const CheckResult& check) {
-  return {{"passed", check.passed()},
-          {"error", check.error},
-          {"tolerance", check.tolerance},
-          {"measure", check.measure},
-          {"worst", check.worst}};
-}
 
 std::string check_report(const CheckResult& check) {
   return fmt::format(
@@ -137,11 +124,9 @@ void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& 
   add_output_options(line, options.outputs);
   line.option("--out", "FILE.npy", "The output, always as float32", options.out);
   line.flag("--check", "Compare with an independent float64 reference", options.check);
-  line.option("--tolerance", "X", "The error that --check allows; by default it follows --dtype",
-              [&options](const std::string& text) {
-                options.tolerance = parse_real(text, "--tolerance");
-                if (*options.tolerance < 0) throw InputError("--tolerance cannot be negative");
-              });
+  line.option(
+      "--tolerance", "X", "The error that --check allows; by default it follows --dtype",
+      [&options](const std::string& text) { options.tolerance = parse_real(text, "--tolerance"); });
   line.option("--dump-stream", "FILE", "The command stream, for disasm", options.dump_stream);
   line.flag("--quiet", "Print neither progress nor the summary", options.quiet);
   line.footer(format_counter_help());
@@ -194,7 +179,7 @@ void run_task_command(const Task& task, const TaskCommandOptions& options) {
       if (!files.failures.empty()) print_message(fmt::format("fusemax-vp: {}\n", files.failures));
     }
     RunDescription description = task.describe();
-    if (check) description.check = check_facts(*check);
+    if (check) description.check = check->facts();
     return description;
   };
   RunResult result;

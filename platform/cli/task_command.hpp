@@ -6,6 +6,7 @@
 #include <string>
 
 #include "fusemax/platform/cli/shared_options.hpp"
+#include "fusemax/platform/config/workload.hpp"
 #include "fusemax/platform/run/task.hpp"
 #include "fusemax/platform/run/task_options.hpp"
 
@@ -25,9 +26,6 @@ struct TaskCommandOptions {
 /// An option that takes a count from 1 to `max`, such as 4K.
 void add_count_option(CommandLine& line, const std::string& name, const std::string& help,
                       std::uint64_t& target, std::uint64_t max);
-
-/// The limit on tokens and on the batch.
-inline constexpr std::uint64_t max_length = std::uint64_t{1} << 32;
 
 void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options);
 

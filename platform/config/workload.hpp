@@ -8,6 +8,8 @@ namespace fusemax {
 
 /// The limit on a width or on a count of heads.
 inline constexpr std::uint64_t max_layer_size = 1 << 24;
+/// Of a sequence or a batch.
+inline constexpr std::uint64_t max_length = std::uint64_t{1} << 32;
 
 struct Workload {
   std::string name;

@@ -16,7 +16,7 @@ fusemax_compile_options(fusemax_python)
 target_compile_features(fusemax_python PRIVATE cxx_std_20)
 target_compile_definitions(fusemax_python PRIVATE FUSEMAX_VERSION="${PROJECT_VERSION}")
 target_link_libraries(fusemax_python PRIVATE fusemax_boot fusemax_common fusemax_kernels fusemax_run
-                                             fmt::fmt)
+                                             Boost::headers fmt::fmt)
 target_link_options(fusemax_python PRIVATE
                     LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 set_target_properties(fusemax_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package}

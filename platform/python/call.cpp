@@ -94,7 +94,7 @@ class Turns {
 };
 
 void work_in_turn(const Call& call, const std::function<void()>& work) {
-  // Threads inherit such modes as torch.set_flush_denormal()'s, which would change values.
+  // Threads inherit the caller's floating-point modes, which would change conversions.
   std::fesetenv(FE_DFL_ENV);
   Turns::instance().take(call);
   try {

@@ -19,7 +19,7 @@ void translate_exception(const std::exception_ptr& exception, void* /*payload*/)
   } catch (const InputError& error) {
     raise_in_python("InputError", error.what());
   } catch (const DeviceFaultError& error) {
-    raise_in_python("DeviceFault", error.what());
+    raise_in_python("DeviceFault", error.details().c_str());
   } catch (const FindingError& error) {
     raise_in_python("Finding", error.what());
   } catch (const RunError& error) {
@@ -45,6 +45,7 @@ nb::str text_object(std::string_view text) {
 
 NB_MODULE(_core, module) {
   using namespace fusemax::python;
+  nb::set_leak_warnings(false);  // A daemon thread may hold objects to the end.
   nb::register_exception_translator(translate_exception);
   module.attr("version") = FUSEMAX_VERSION;
   module.def("stop_other_threads", stop_other_threads);

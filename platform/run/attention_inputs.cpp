@@ -18,8 +18,13 @@ std::uint64_t given_or(std::uint64_t given, std::uint64_t fallback) {
   return given != 0 ? given : fallback;
 }
 
+bool has_tensors(const AttentionRequest& request) {
+  return !(request.q + request.k + request.v + request.inputs).empty() ||
+         (request.tensors && request.tensors->contains("q"));
+}
+
 void make_random_tensors(const AttentionRequest& request, AttentionInputs& inputs) {
-  if (!(request.q + request.k + request.v + request.inputs).empty()) {
+  if (has_tensors(request)) {
     throw InputError(
         "tensors from files (--q, --k, --v, --inputs) have their own sizes, so they cannot be "
         "combined with the options for random data (--workload, --seq, --batch and the like)");
@@ -131,12 +136,12 @@ void open_mask(const AttentionRequest& request, InputTensors& files, AttentionIn
 }  // namespace
 
 AttentionInputs::AttentionInputs(const AttentionRequest& request, Task& task) {
-  InputTensors files(request.inputs, task);
+  InputTensors files(request.inputs, request.tensors, task);
   if (!request.workload.empty() ||
       (request.tokens | request.queries | request.batch | request.heads | request.kv_heads |
        request.head_size | request.value_size) != 0) {
     make_random_tensors(request, *this);
-  } else if ((request.q + request.k + request.v + request.inputs).empty()) {
+  } else if (!has_tensors(request)) {
     throw InputError("attention needs --q, --k and --v, or --inputs, or --workload and --seq");
   } else {
     q = head_source(files.require(request.q, {"q", "query"}, "--q"));

@@ -202,6 +202,11 @@ class AttentionTask : public Task {
 
 }  // namespace
 
+fmx_causal_t parse_causal(std::string_view text) {
+  const bool top_left = find_name("--causal alignment", text, {"top-left", "bottom-right"}) == 0;
+  return top_left ? FMX_CAUSAL_TOP_LEFT : FMX_CAUSAL_BOTTOM_RIGHT;
+}
+
 std::unique_ptr<Task> make_attention_task(const AttentionRequest& request) {
   return std::make_unique<AttentionTask>(request);
 }

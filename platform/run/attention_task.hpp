@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "fusemax/platform/formats/archive.hpp"
 #include "fusemax/platform/run/task.hpp"
 #include "fusemax/platform/run/task_options.hpp"
 
@@ -30,7 +31,11 @@ struct AttentionRequest {
   std::optional<double> scale;
   fmx_causal_t causal = FMX_CAUSAL_NONE;
   TaskOptions options;
+  std::optional<Archive> tensors;  ///< In place of `inputs`, for a caller that has no files.
 };
+
+/// "top-left" or "bottom-right".
+fmx_causal_t parse_causal(std::string_view text);
 
 /// Opens the files and checks the shapes. Throws InputError.
 std::unique_ptr<Task> make_attention_task(const AttentionRequest& request);

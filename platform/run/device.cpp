@@ -19,6 +19,10 @@ void require_ok(fmx_status_t status, std::string_view action) {
 
 }  // namespace
 
+DeviceFaultError::DeviceFaultError(const Fault& fault)
+    : RunError(fmt::format("device fault: {}", fault_text(fault.code))),
+      details_(std::make_shared<std::string>("device fault: " + describe(fault))) {}
+
 Device::Device(Session& session, std::uint64_t watchdog_cycles)
     : platform_(session.platform()), host_(session.host()), watchdog_cycles_(watchdog_cycles) {
   const fmx_device_config_t config = host_.device_config();
@@ -143,8 +147,10 @@ const JobResult& Device::run(fmx_memory_t stream, const Regions& regions) {
     status = fmx_wait(&device_, id, UINT64_MAX, &result);
     next_job_ = id + 1;
   });
-  if (status == FMX_ERROR_FAULT)
-    throw DeviceFaultError(fmt::format("device fault: {}", fmx_fault_text(result.fault)));
+  if (status == FMX_ERROR_FAULT) {
+    const std::optional<JobResult>& ended = platform_.last_job();
+    throw DeviceFaultError(ended && ended->fault ? *ended->fault : Fault{result.fault});
+  }
   require_ok(status, "run the job");
   warn_of_interrupts();
   return platform_.last_job().value();

@@ -6,8 +6,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -21,7 +23,12 @@ namespace fusemax {
 /// A job ended with a fault.
 class DeviceFaultError : public RunError {
  public:
-  using RunError::RunError;
+  explicit DeviceFaultError(const Fault& fault);
+  /// With the command and its place, which the log has too.
+  const std::string& details() const { return *details_; }
+
+ private:
+  std::shared_ptr<const std::string> details_;  // So that a copy cannot throw.
 };
 
 using Regions = std::array<fmx_region_t, FMX_MAX_REGIONS>;

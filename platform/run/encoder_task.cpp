@@ -180,7 +180,8 @@ class ModelTask : public EncoderTask {
 }  // namespace
 
 std::unique_ptr<Task> make_encoder_task(const EncoderRequest& request) {
-  const bool has_files = !(request.input_ids + request.attention_mask + request.token_type_ids +
+  const bool has_files =
+      request.tensors || !(request.input_ids + request.attention_mask + request.token_type_ids +
                            request.position_ids + request.inputs)
                               .empty();
   if (request.model.empty() == request.workload.empty()) {

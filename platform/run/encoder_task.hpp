@@ -3,8 +3,10 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
+#include "fusemax/platform/formats/archive.hpp"
 #include "fusemax/platform/run/task.hpp"
 #include "fusemax/platform/run/task_options.hpp"
 
@@ -22,7 +24,8 @@ struct EncoderRequest {
   std::uint64_t layers = 0;  ///< By default, 1 of a workload and all of a model.
 
   TaskOptions options;
-  bool timing_only = false;  ///< Then a model needs no more than its config.json.
+  bool timing_only = false;        ///< Then a model needs no more than its config.json.
+  std::optional<Archive> tensors;  ///< In place of `inputs`, for a caller that has no files.
 };
 
 /// Opens the files and checks names, shapes and ids. Throws InputError.

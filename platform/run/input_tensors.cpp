@@ -27,8 +27,13 @@ std::optional<Tensor> find_in_archive(const Archive& archive, const Names& names
 
 }  // namespace
 
-InputTensors::InputTensors(const std::string& archive_path, Task& task) : task_(task) {
-  if (archive_path.empty()) return;
+InputTensors::InputTensors(const std::string& archive_path, Task& task)
+    : InputTensors(archive_path, std::nullopt, task) {}
+
+InputTensors::InputTensors(const std::string& archive_path, const std::optional<Archive>& given,
+                           Task& task)
+    : task_(task), archive_(given) {
+  if (given || archive_path.empty()) return;
   archive_ = open_archive(InputFile(archive_path));
   task_.input_files.emplace_back(archive_path);
 }

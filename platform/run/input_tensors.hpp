@@ -13,6 +13,8 @@ namespace fusemax {
 class InputTensors {
  public:
   InputTensors(const std::string& archive_path, Task& task);
+  /// An archive that is `given` stands in for the file.
+  InputTensors(const std::string& archive_path, const std::optional<Archive>& given, Task& task);
 
   /// `names` are what an archive may call the tensor, in any letter case. An empty tensor is
   /// refused.

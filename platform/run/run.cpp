@@ -4,14 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "fusemax/platform/formats/npy.hpp"
 #include "fusemax/platform/run/task_options.hpp"
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/host_memory.hpp"
 #include "fusemax/platform/support/interrupt.hpp"
-#include "fusemax/platform/support/quantity.hpp"
 
 namespace fusemax {
 namespace {
@@ -28,6 +26,22 @@ std::unique_ptr<Session> plain_session(const Config& config, const RunSettings& 
 }
 
 }  // namespace
+
+void refuse_impossible_check(bool check, std::optional<double> tolerance, bool timing_only) {
+  if (check && timing_only)
+    throw InputError("--check needs values, and --timing-only computes none");
+  if (tolerance && *tolerance < 0) throw InputError("--tolerance cannot be negative");
+  if (tolerance && !check) throw InputError("--tolerance needs --check");
+}
+
+void refuse_overwriting(std::string_view option, const std::string& path,
+                        const std::vector<std::filesystem::path>& others) {
+  for (const std::filesystem::path& other : others) {
+    if (!same_destination(path, other)) continue;
+    throw InputError(fmt::format("{} {} would overwrite {}, which this run also uses", option, path,
+                                 other.string()));
+  }
+}
 
 Run::Run(Device& device, const Task& task)
     : task_(task), platform_(device.platform()), device_(&device) {}
@@ -50,51 +64,21 @@ Run::Run(const Config& config, const RunSettings& settings, const Task& task,
     : Run(plain_session(config, settings, observer, std::move(register_observer)), task,
           settings.watchdog_cycles) {}
 
-Run::~Run() {
-  for (const fmx_region_t& region : regions_) {
-    if (region.memory.size_bytes != 0) device_->free(region.memory);
-  }
-}
+Run::~Run() = default;
 
 void Run::execute() {
   if (session_ != nullptr) device_ = &own_device_.emplace(*session_, watchdog_cycles_);
-  memory_.emplace(*device_, regions_);
   stream_ = device_->build([&](fmx_stream_t& stream) { task_.build(stream); });
-  allocate_regions();
+  regions_.emplace(*device_).allocate(
+      stream_, [&](std::uint32_t region) { return task_.writes(region); }, extra_host_bytes_);
   if (device_->has_values()) {
-    require_room();
-    task_.place_inputs(*memory_);
+    task_.place_inputs(memory());
   } else if (platform_.options().accelerator.hardware.dram.model == DramModel::banked) {
-    task_.place_indices(*memory_);
+    task_.place_indices(memory());
   }
-  device_->run(stream_.bytes, regions_);
+  device_->run(stream_.bytes, regions_->regions());
   if (own_device_) own_device_->close();
   if (device_->has_values()) report_overflow();
-}
-
-std::uint64_t Run::job_bytes() const {
-  return std::accumulate(stream_.region_bytes.begin(), stream_.region_bytes.end(),
-                         std::uint64_t{stream_.bytes.size()});
-}
-
-void Run::allocate_regions() {
-  if (job_bytes() > device_->dram_bytes()) {
-    throw InputError(
-        fmt::format("the job needs {} of device DRAM beside the ring, but dram.size is {}",
-                    format_bytes(job_bytes()), format_bytes(device_->dram_bytes())));
-  }
-  for (std::uint32_t region = 0; region < FMX_MAX_REGIONS; ++region) {
-    const std::uint64_t size_bytes = stream_.region_bytes[region];
-    regions_[region].writable = task_.writes(region);
-    if (size_bytes == 0) continue;
-    regions_[region].memory = device_->allocate(size_bytes, fmt::format("region {}", region));
-  }
-}
-
-void Run::require_room() const {
-  constexpr std::uint64_t simulator_bytes = 100 << 20;
-  require_host_memory(job_bytes() + extra_host_bytes_ + simulator_bytes, "a run with values",
-                      "--timing-only gives the same counters with almost none");
 }
 
 void Run::report_overflow() {
@@ -119,8 +103,20 @@ void Run::for_each_output_piece(const std::function<void(std::span<const float>)
   const std::uint64_t count = count_elements(output.shape, "the output");
   for (std::uint64_t first = 0; first < count; first += output_piece_size) {
     throw_if_interrupted();
-    take(memory_->load(output.at, output.dtype, first, std::min(output_piece_size, count - first)));
+    take(memory().load(output.at, output.dtype, first, std::min(output_piece_size, count - first)));
   }
+}
+
+std::vector<float> Run::read_output(const Task::Output& output) {
+  const std::uint64_t count = count_elements(output.shape, "the output");
+  require_host_memory(count * sizeof(float), "the output", "--timing-only gives none");
+  std::vector<float> values(count);
+  for (std::uint64_t first = 0; first < count; first += output_piece_size) {
+    throw_if_interrupted();
+    memory().load(output.at, output.dtype, first,
+                  std::span(values).subspan(first, std::min(output_piece_size, count - first)));
+  }
+  return values;
 }
 
 void Run::write_output(OutputFile& file) {

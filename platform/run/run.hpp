@@ -7,13 +7,20 @@
 #include <optional>
 #include <span>
 
-#include "fusemax/platform/run/device.hpp"
+#include "fusemax/platform/run/job_regions.hpp"
 #include "fusemax/platform/run/task.hpp"
 #include "fusemax/platform/support/output_file.hpp"
 #include "fusemax/platform/system/run_settings.hpp"
 #include "fusemax/platform/system/session.hpp"
 
 namespace fusemax {
+
+/// An InputError if --check and --tolerance, as given, cannot be met.
+void refuse_impossible_check(bool check, std::optional<double> tolerance, bool timing_only);
+
+/// An InputError if the file that `option` names is one of those that the run also uses.
+void refuse_overwriting(std::string_view option, const std::string& path,
+                        const std::vector<std::filesystem::path>& others);
 
 class Run {
  public:
@@ -38,16 +45,14 @@ class Run {
   std::span<const std::byte> stream() const { return stream_.bytes; }
 
   // These need a run with values.
-  JobMemory& memory() { return *memory_; }
+  JobMemory& memory() { return regions_.value().memory(); }
+  std::vector<float> read_output(const Task::Output& output);
   /// As a float32 .npy array.
   void write_output(OutputFile& file);
 
  private:
   Run(std::unique_ptr<Session> session, const Task& task, std::uint64_t watchdog_cycles);
 
-  std::uint64_t job_bytes() const;
-  void allocate_regions();
-  void require_room() const;
   void report_overflow();
   void for_each_output_piece(const std::function<void(std::span<const float>)>& take);
 
@@ -58,8 +63,7 @@ class Run {
   std::uint64_t watchdog_cycles_ = 0;
   std::optional<Device> own_device_;
   Device* device_ = nullptr;
-  Regions regions_{};
-  std::optional<RegionMemory> memory_;
+  std::optional<JobRegions> regions_;
   BuiltStream stream_;
   std::uint64_t extra_host_bytes_ = 0;
 };

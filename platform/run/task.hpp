@@ -20,6 +20,14 @@ using Progress = std::function<void(double)>;
 
 struct CheckResult {
   bool passed() const { return error <= tolerance; }
+  /// The JSON's "check".
+  Facts facts() const {
+    return {{"passed", passed()},
+            {"error", error},
+            {"tolerance", tolerance},
+            {"measure", measure},
+            {"worst", worst}};
+  }
 
   double error = 0;
   double tolerance = 0;

@@ -124,7 +124,7 @@ void require_positions(std::uint64_t tokens, const Architecture& model, std::str
 
 TokenInputs read_token_inputs(const EncoderRequest& request, const Architecture& model,
                               Task& task) {
-  InputTensors files(request.inputs, task);
+  InputTensors files(request.inputs, request.tensors, task);
   for (const char* name :
        {"langs", "inputs_embeds", "head_mask", "past_key_values", "cache", "is_causal"}) {
     if (const auto tensor = files.find("", {name})) {

@@ -99,7 +99,10 @@ Platform::Platform(const PlatformOptions& options) {
   route_systemc_reports();
   engine_choice().is_taken = true;
   system_ = std::make_unique<System>("soc");
-  system_->accelerator.on_failure([this](std::exception_ptr failure) { stop(std::move(failure)); });
+  system_->accelerator.on_failure([this](std::exception_ptr failure) {
+    job_has_failed_ = true;
+    stop(std::move(failure));
+  });
   diagnostics().on_error([this](const std::string& warning) {
     stop(std::make_exception_ptr(RunError("a warning is an error in strict mode: " + warning)));
   });
@@ -161,6 +164,7 @@ void Platform::watch(const Watchers& watchers) {
 
 void Platform::simulate() {
   run_kernel();
+  if (std::exchange(job_has_failed_, false)) abort_job();  // It cannot go on from where it threw.
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 

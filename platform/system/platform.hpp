@@ -37,7 +37,7 @@ struct Watchers {
   RegisterObserver registers;
 };
 
-/// SystemC elaborates once, so a process can make only one. configure() makes it as good as new.
+/// SystemC elaborates once, so a simulation can have only one. configure() makes it as good as new.
 class Platform {
  public:
   /// Throws InputError for options that can't be met.
@@ -103,6 +103,7 @@ class Platform {
   std::unique_ptr<ObserverList> observers_;
   RegisterObserver register_observer_;
   std::exception_ptr failure_;
+  bool job_has_failed_ = false;
   std::vector<Finding> findings_;
   std::unique_ptr<System> system_;
 };

@@ -11,6 +11,8 @@
 
 namespace fusemax {
 
+inline constexpr unsigned max_threads = 1024;
+
 struct RunSettings {
   bool timing_only = false;
   bool fast_forward = true;  ///< Only a timing-only run can.

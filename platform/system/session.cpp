@@ -9,15 +9,9 @@
 namespace fusemax {
 namespace {
 
-struct ProcessSystem {
-  Platform platform;
-  std::optional<NativeHost> host;
-  bool in_use = false;
-};
-
-ProcessSystem& process_system() {
+SessionSystem& process_system() {
   // Never destroyed: SystemC's own statics may be gone by then.
-  static auto* system = new ProcessSystem;
+  static auto* system = new SessionSystem;
   return *system;
 }
 
@@ -37,15 +31,18 @@ Watchers watchers_of(RunOutputs& files, double power_up_seconds) {
 
 Session::Session(const PlatformOptions& options, Design design, const OutputOptions& outputs,
                  const std::vector<std::filesystem::path>& other_files)
-    : platform_(process_system().platform) {
-  if (process_system().in_use) {
-    throw std::logic_error("only one Session or TestBench may exist at a time");
-  }
+    : Session(process_system(), options, std::move(design), outputs, other_files) {}
+
+Session::Session(SessionSystem& system, const PlatformOptions& options, Design design,
+                 const OutputOptions& outputs,
+                 const std::vector<std::filesystem::path>& other_files)
+    : system_(system), platform_(system.platform) {
+  if (system_.in_use) throw std::logic_error("only one Session or TestBench may exist at a time");
   restart(options, std::move(design), outputs, other_files);
-  process_system().in_use = true;
+  system_.in_use = true;
 }
 
-Session::~Session() { process_system().in_use = false; }
+Session::~Session() { system_.in_use = false; }
 
 void Session::restart(const PlatformOptions& options, Design design, const OutputOptions& outputs,
                       const std::vector<std::filesystem::path>& other_files) {
@@ -63,7 +60,7 @@ void Session::record(Design design, const OutputOptions& outputs) {
 }
 
 NativeHost& Session::host() {
-  std::optional<NativeHost>& host = process_system().host;
+  std::optional<NativeHost>& host = system_.host;
   return host ? *host : host.emplace(platform_);
 }
 

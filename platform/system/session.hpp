@@ -9,11 +9,11 @@
 #include <vector>
 
 #include "fusemax/platform/outputs/run_outputs.hpp"
-#include "fusemax/platform/system/native_host.hpp"
+#include "fusemax/platform/system/simulation.hpp"
 
 namespace fusemax {
 
-/// Sessions share the process's one Platform, so only one may exist at a time.
+/// The sessions of a simulation share its one Platform, so only one may exist at a time.
 class Session {
  public:
   /// Takes the message of the error that ended the work, or an empty one.
@@ -22,6 +22,10 @@ class Session {
   /// Opens the outputs and powers up. The observers in `options` watch beside those of the outputs.
   /// A bad option, or an output that would replace one of `other_files`, is an InputError.
   Session(const PlatformOptions& options, Design design, const OutputOptions& outputs = {},
+          const std::vector<std::filesystem::path>& other_files = {});
+  /// In a Simulation's system, in place of the process's.
+  Session(SessionSystem& system, const PlatformOptions& options, Design design,
+          const OutputOptions& outputs = {},
           const std::vector<std::filesystem::path>& other_files = {});
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
@@ -36,7 +40,7 @@ class Session {
   void record(Design design, const OutputOptions& outputs);
 
   Platform& platform() { return platform_; }
-  /// Added on first use, which must come before the process first simulates.
+  /// Added on first use, which must come before anything is simulated.
   NativeHost& host();
   /// If so, the summary and all other text belong on standard error.
   bool uses_standard_output() const { return outputs_->uses_standard_output(); }
@@ -60,6 +64,7 @@ class Session {
  private:
   RunDescription with_simulator_facts(RunDescription description) const;
 
+  SessionSystem& system_;
   Platform& platform_;
   double power_up_seconds_ = 0;
   std::unique_ptr<RunOutputs> outputs_;

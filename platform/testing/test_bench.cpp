@@ -8,12 +8,12 @@
 #include "fusemax/models/common/log.hpp"
 #include "fusemax/models/sanitizer/sanitizer.hpp"
 #include "fusemax/platform/config/config.hpp"
+#include "fusemax/platform/system/log_levels.hpp"
 #include "fusemax/platform/system/run_settings.hpp"
 
 namespace fusemax {
 namespace {
 
-constexpr std::size_t kept_log_bytes = 1 << 20;
 constexpr std::size_t first_stream_bytes = 1 << 14;
 
 int count_systemc_warnings() { return sc_core::sc_report_handler::get_count(sc_core::SC_WARNING); }
@@ -23,10 +23,7 @@ int count_systemc_warnings() { return sc_core::sc_report_handler::get_count(sc_c
 TestBench::TestBench(const PlatformOptions& options)
     : systemc_warnings_seen_(count_systemc_warnings()) {
   power_up(options);
-  set_log_sink([this](LogLevel, const std::string& line) {
-    if (log_.size() > kept_log_bytes) log_.erase(0, kept_log_bytes / 2);
-    log_.append(line).push_back('\n');
-  });
+  set_log_sink([this](LogLevel, const std::string& line) { append_to_kept_log(log_, line); });
   // A test that passes never shows its log.
   platform().sanitizer().on_notice = [](const Finding& finding) {
     fmt::print(stderr, "notice: sanitizer: {}\n", describe(finding));

@@ -2,6 +2,7 @@
 
 from fusemax import _core
 from fusemax._platform import Platform
+from fusemax._session import Report
 from fusemax.errors import (
     DeviceFault,
     Error,
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "Platform",
     "PlatformWarning",
+    "Report",
     "RunError",
     "Timeout",
 ]

@@ -1,53 +1,72 @@
 """The accelerator, driven from Python through its C driver."""
 
-import json
-import weakref
-from collections.abc import Mapping, Sequence
-from typing import Any, Self
+import numbers
+import os
+import pathlib
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
 
 from fusemax import _core
+from fusemax._arguments import (
+    Count,
+    MappingOptions,
+    Path,
+    SessionOptions,
+    TaskOptions,
+    arguments_of,
+)
+from fusemax._session import Session
+from fusemax._tensors import Array, bytes_of, like_inputs, tensors_of
+from fusemax.errors import InputError
 
 
-class Platform:
-    """A powered-up accelerator. The arguments follow the options of `fusemax-vp`."""
+class PlatformOptions(SessionOptions, MappingOptions, total=False):
+    watchdog: Count | None
 
-    def __init__(
-        self,
-        config: str = "fusemax",
-        *,
-        set: Mapping[str, object] | None = None,
-        dtype: str | None = None,
-        timing_only: bool = False,
-        sanitize: bool = False,
-        inject: Sequence[str] = (),
-        trace: str | None = None,
-        report: str | None = None,
-    ) -> None:
-        options = _core.SessionOptions()
-        options.config = str(config)
-        options.overrides = [f"{key}={value}" for key, value in (set or {}).items()]
-        options.settings.timing_only = timing_only
-        options.settings.sanitize = sanitize
-        options.settings.injections = list(inject)
-        options.outputs.traces = [str(trace)] if trace else []
-        options.outputs.report = str(report or "")
-        self._core = _core.Platform(options, dtype or "")
-        self._timing_only = timing_only
-        weakref.finalize(self, self._core.close)
 
-    def __enter__(self) -> Self:
-        return self
+class EncoderOptions(TaskOptions, total=False):
+    workload: Path | None
+    seq: Count | None
+    batch: Count | None
+    layers: Count | None
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
-    def close(self) -> None:
-        """Writes the files."""
-        self._core.close()
+class AttentionOptions(TaskOptions, total=False):
+    workload: Path | None
+    seq: Count | None
+    batch: Count | None
+    queries: Count | None
+    heads: Count | None
+    kv_heads: Count | None
+    head_size: Count | None
+    value_size: Count | None
 
-    @property
-    def closed(self) -> bool:
-        return self._core.closed
+
+def _stream_part(key: object) -> int | str:
+    if isinstance(key, str):
+        return key
+    if isinstance(key, numbers.Integral) and 0 <= int(key) < 2**32:
+        return int(key)
+    raise InputError(f"found {key!r}, expected a tensor's name or a region's number")
+
+
+def _read_stream(stream: Path | bytes) -> tuple[bytes, str]:
+    if not isinstance(stream, str | os.PathLike):
+        return bytes_of("the stream", stream), "the stream"
+    try:
+        return pathlib.Path(stream).read_bytes(), repr(os.fspath(stream))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the stream: {error}") from error
+
+
+class Platform(Session[_core.Platform]):
+    """A powered-up accelerator. The arguments are the options of `fusemax-vp`.
+
+    Outputs are float32, as torch tensors if an input is one. A timing-only platform has none.
+    """
+
+    def __init__(self, config: Path = "fusemax", **options: Unpack[PlatformOptions]) -> None:
+        super().__init__(_core.Platform, {"config": config, **options})
 
     @property
     def dtype(self) -> str:
@@ -56,13 +75,82 @@ class Platform:
 
     @property
     def timing_only(self) -> bool:
-        return self._timing_only
+        return self._core.timing_only
 
-    def result(self) -> dict[str, Any]:
-        """What `--json` writes, over the jobs so far."""
-        result: dict[str, Any] = json.loads(self._core.result_json())
-        return result
+    def attention(
+        self,
+        q: Array = None,
+        k: Array = None,
+        v: Array = None,
+        *,
+        causal: bool | str | None = None,
+        mask: Array = None,
+        key_lengths: Array = None,
+        scale: float | None = None,
+        **options: Unpack[AttentionOptions],
+    ) -> Array:
+        """Attention on [batch, heads, tokens, size], or on random data with `workload` and `seq`.
 
-    def summary(self) -> str:
-        """What the command line prints."""
-        return self._core.summary()
+        `causal` is "top-left", which True also means, or "bottom-right". `mask` is boolean, where
+        True attends, or is added to the scores.
+        """
+        inputs = {"q": q, "k": k, "v": v, "mask": mask, "key_lengths": key_lengths}
+        alignment = "top-left" if causal is True else causal or None
+        output = self._core.attention(
+            tensors_of(inputs, not self.timing_only),
+            arguments_of({"causal": alignment, "scale": scale, **options}),
+        )
+        return like_inputs(output, inputs)
+
+    def encoder(
+        self,
+        model: Path | None = None,
+        inputs: Mapping[str, Array] | Array = None,
+        *,
+        input_ids: Array = None,
+        attention_mask: Array = None,
+        token_type_ids: Array = None,
+        position_ids: Array = None,
+        **options: Unpack[EncoderOptions],
+    ) -> Array:
+        """The last hidden state of the Hugging Face encoder in the folder `model`.
+
+        `inputs` is what a tokenizer returns, or the token ids alone.
+        """
+        named = {
+            "input_ids": input_ids,
+            "attention_mask": attention_mask,
+            "token_type_ids": token_type_ids,
+            "position_ids": position_ids,
+        }
+        given = dict(inputs) if isinstance(inputs, Mapping) else {"input_ids": inputs}
+        for name, value in named.items():
+            if value is not None and given.get(name) is not None:
+                raise InputError(f"{name} is given twice")
+            given[name] = given.get(name) if value is None else value
+        output = self._core.encoder(
+            tensors_of(given, not self.timing_only), arguments_of({"model": model, **options})
+        )
+        return like_inputs(output, given)
+
+    def run_stream(
+        self,
+        stream: Path | bytes,
+        inputs: Mapping[Any, Array] | None = None,
+        outputs: Iterable[str | int] | None = None,
+    ) -> dict[str | int, Array]:
+        """Runs a command stream, as `dump_stream` writes it.
+
+        A key of `inputs`, or one of `outputs`, is the name of one of the stream's tensors, or the
+        number of a region for its raw bytes. The outputs are flat, and by default they are the
+        tensors that the stream stores to.
+        """
+        given = {_stream_part(key): value for key, value in (inputs or {}).items()}
+        tensors = {key: value for key, value in given.items() if isinstance(key, str)}
+        results = self._core.run_stream(
+            *_read_stream(stream),
+            tensors_of(tensors, not self.timing_only),
+            {key: bytes_of(f"region {key}", given[key]) for key in given if isinstance(key, int)},
+            None if outputs is None else [_stream_part(key) for key in outputs],
+        )
+        return {key: like_inputs(value, given) for key, value in results.items()}

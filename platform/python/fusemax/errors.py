@@ -1,5 +1,7 @@
 """What the package raises. After any of these, the next call works."""
 
+import inspect
+import re
 import warnings
 
 
@@ -12,7 +14,7 @@ class InputError(Error, ValueError):
 
 
 class RunError(Error):
-    """A run went wrong: a value overflowed, or a warning came under `strict`."""
+    """A run went wrong: a value overflowed, a check failed, or a warning came under `strict`."""
 
 
 class DeviceFault(RunError):
@@ -31,10 +33,26 @@ class PlatformWarning(UserWarning):
     """A mistake that silicon would not report, or an input that may not be what was meant."""
 
 
+def _in_python_terms(message: str) -> str:
+    """The simulator's messages name the options of `fusemax-vp`."""
+
+    def keyword(option: re.Match[str]) -> str:
+        name, value = option[1].replace("-", "_"), option[2]
+        if value:
+            return f'{name}="{value}"'
+        return f"{name}=True" if name in ("check", "raw", "strict", "timing_only") else name
+
+    return re.sub(r"(?<![^ (])--([a-z][a-z0-9-]*)(?: (bf16|fp32|none)\b)?", keyword, message)
+
+
 def _from_simulator(name: str, message: str) -> Error:
-    error: Error = globals()[name](message)
+    error: Error = globals()[name](_in_python_terms(message))
     return error
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PlatformWarning, stacklevel=3)
+    """Blames the nearest caller outside the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fusemax":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(_in_python_terms(message), PlatformWarning, stacklevel=level)

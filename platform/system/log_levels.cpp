@@ -1,4 +1,4 @@
-#include "fusemax/platform/cli/log_option.hpp"
+#include "fusemax/platform/system/log_levels.hpp"
 
 #include <algorithm>
 #include <systemc>
@@ -9,7 +9,6 @@
 #include "fusemax/platform/support/text.hpp"
 
 namespace fusemax {
-namespace {
 
 void take_log_level(const std::string& text) {
   const Names levels{"trace", "debug", "info", "warning", "error", "off"};
@@ -27,6 +26,8 @@ void take_log_level(const std::string& text) {
   set_log_level(trim(std::string_view(text).substr(0, equals)), level);
 }
 
+namespace {
+
 void list_objects(const std::vector<sc_core::sc_object*>& objects, Names& sources, Names& modules) {
   for (const sc_core::sc_object* object : objects) {
     sources.emplace_back(object->name());
@@ -39,11 +40,10 @@ void list_objects(const std::vector<sc_core::sc_object*>& objects, Names& source
 
 }  // namespace
 
-void add_log_option(CommandLine& line) {
-  line.option("--log-level", "[MODULE=]LEVEL",
-              "trace, debug, info, warning (default), error or off; for all, or for one "
-              "module or socket, such as dma=trace",
-              take_log_level);
+void append_to_kept_log(std::string& log, const std::string& line) {
+  constexpr std::size_t kept_bytes = 1 << 20;
+  if (log.size() > kept_bytes) log.erase(0, kept_bytes / 2);
+  log.append(line).push_back('\n');
 }
 
 void refuse_unknown_log_modules() {

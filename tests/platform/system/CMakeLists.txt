@@ -1,0 +1,1 @@
+fusemax_test(fusemax_run)
