@@ -100,6 +100,7 @@ struct Cascade {
   /// What Places refer to: the name in messages, and the decoded text.
   std::string file_name;
   std::string text;
+  std::string path;  ///< Of the file that it was read from, if any
 };
 
 /// By RankId. An inner part's size is that of a full tile and at most its whole rank's, and an

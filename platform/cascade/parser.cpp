@@ -298,7 +298,9 @@ Cascade parse(std::string_view text, std::string_view file_name) {
 Cascade load(const std::string& name_or_path, const std::filesystem::path& relative_to) {
   const NamedFile file =
       open_named_file({"cascades", "cascade", "a file", max_file_bytes}, name_or_path, relative_to);
-  return parse(file.bytes, file.name);
+  Cascade cascade = parse(file.bytes, file.name);
+  cascade.path = file.path;
+  return cascade;
 }
 
 }  // namespace fusemax::cascade

@@ -1,4 +1,4 @@
-// A cascade evaluated plainly in float64: statement by statement, with every tensor held whole.
+// A cascade evaluated plainly in float64: statement by statement.
 #pragma once
 
 #include <cstdint>
@@ -15,9 +15,9 @@ using CascadeValues = std::map<cascade::TensorId, std::vector<double>>;
 /// The outputs. `sizes` has every rank's, the parts' too. A point past a split rank's end is 0,
 /// unless a recurrence keeps its value there.
 CascadeValues evaluate_cascade(const cascade::Cascade& cascade, const cascade::RankSizes& sizes,
-                               CascadeValues inputs);
+                               CascadeValues inputs, unsigned threads = 1);
 
-/// The host memory that one call takes.
+/// The host memory that one call takes at most.
 std::uint64_t cascade_evaluation_bytes(const cascade::Cascade& cascade,
                                        const cascade::RankSizes& sizes);
 

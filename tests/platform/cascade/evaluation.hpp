@@ -1,4 +1,4 @@
-// Evaluating a cascade by the names of its ranks and tensors.
+// Evaluating and analysing a cascade by the names of its ranks and tensors.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "fusemax/platform/cascade/ranks.hpp"
+#include "fusemax/platform/cascade/analysis.hpp"
 #include "fusemax/platform/reference/cascade.hpp"
 
 namespace fusemax::cascade {
@@ -58,6 +58,11 @@ inline NamedValues evaluate_by_name(const Cascade& cascade, const NamedSizes& na
     outputs[cascade.tensors[id].name] = std::move(output);
   }
   return outputs;
+}
+
+inline std::size_t passes_over(const Cascade& cascade, const std::string& rank) {
+  const auto id = std::ranges::find(cascade.ranks, rank) - cascade.ranks.begin();
+  return analyse(cascade).ranks.at(id).passes.size();
 }
 
 }  // namespace fusemax::cascade
