@@ -1,5 +1,6 @@
 fusemax_component(PRIVATE CLI11::CLI11 fusemax_boot fusemax_config fusemax_huggingface
-                          fusemax_outputs fusemax_profiling fusemax_run fusemax_sweep)
+                          fusemax_outputs fusemax_profiling fusemax_report fusemax_run
+                          fusemax_sweep)
 target_compile_definitions(fusemax_cli PRIVATE FUSEMAX_VERSION="${PROJECT_VERSION}")
 
 add_executable(fusemax-vp main.cpp)

@@ -10,6 +10,7 @@ void print_output(std::string_view text);
 
 int attention_command(CommandLine& line);
 int encoder_command(CommandLine& line);
+int cascade_command(CommandLine& line);
 int boot_command(CommandLine& line);
 int export_command(CommandLine& line);
 int disasm_command(CommandLine& line);

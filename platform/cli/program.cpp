@@ -28,6 +28,7 @@ struct CommandEntry {
 constexpr CommandEntry command_table[] = {
     {"attention", attention_command, "Run attention on tensors from files, or on random data"},
     {"encoder", encoder_command, "Run a Hugging Face encoder, or encoder layers on random data"},
+    {"cascade", cascade_command, "Analyse a cascade of Einsums, reduce its passes, or run it"},
     {"sweep", sweep_command, "Time many workloads and configurations, or the paper's evaluation"},
     {"boot", boot_command, "Run firmware on the RISC-V host"},
     {"export", export_command, "Write a Hugging Face encoder as one file for firmware"},

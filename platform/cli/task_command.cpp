@@ -27,11 +27,24 @@ void refuse_contradictions(const TaskCommandOptions& options) {
   if (options.settings.timing_only && !options.out.empty()) {
     throw InputError("--out needs values, and --timing-only computes none");
   }
-  for (const char* suffix : {".npz", ".safetensors", ".pt", ".csv"}) {
-    if (!to_lower(options.out).ends_with(suffix)) continue;
-    throw InputError(
-        fmt::format("--out writes a .npy array, but {} ends in {}", options.out, suffix));
+}
+
+/// Whether --out is a .npz file of named outputs, and not a .npy array.
+bool writes_archive(const Task& task, const std::string& out) {
+  const std::vector<Task::Output> outputs = task.outputs();
+  const bool has_names = !outputs.front().name.empty();
+  const std::string lower = to_lower(out);
+  if (has_names && lower.ends_with(".npz")) return true;
+  if (outputs.size() > 1 && lower.ends_with(".npy")) {
+    throw InputError(fmt::format("--out: {} outputs need a .npz file, but {} ends in .npy",
+                                 outputs.size(), out));
   }
+  for (const char* suffix : {".npz", ".safetensors", ".pt", ".csv"}) {
+    if (!lower.ends_with(suffix)) continue;
+    throw InputError(fmt::format("--out writes {}a .npy array, but {} ends in {}",
+                                 has_names ? "a .npz file or " : "", out, suffix));
+  }
+  return outputs.size() > 1;
 }
 
 /// The files that hold the task's data, as opposed to those about the run.
@@ -102,9 +115,12 @@ void add_count_option(CommandLine& line, const std::string& name, const std::str
   });
 }
 
-void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options) {
-  line.group("Mapping");
+void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options,
+                      TaskKind kind) {
+  const bool is_cascade = kind == TaskKind::cascade;
+  line.group(is_cascade ? "Values" : "Mapping");
   for (const TaskOption& option : task_option_table()) {
+    if (is_cascade && !applies_to_cascades(option.name)) continue;
     const std::string name = fmt::format("--{}", option.name);
     const auto take = [name, &option, &task](const std::string& text) {
       option.set(task, text, name);
@@ -122,7 +138,10 @@ void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& 
                 options.settings.watchdog_cycles = parse_count(text, "--watchdog", 1, UINT64_MAX);
               });
   add_output_options(line, options.outputs);
-  line.option("--out", "FILE.npy", "The output, always as float32", options.out);
+  line.option("--out", is_cascade ? "FILE.npz" : "FILE.npy",
+              is_cascade ? "The outputs, always as float32; a single one may go to a .npy file"
+                         : "The output, always as float32",
+              options.out);
   line.flag("--check", "Compare with an independent float64 reference", options.check);
   line.option(
       "--tolerance", "X", "The error that --check allows; by default it follows --dtype",
@@ -134,6 +153,7 @@ void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& 
 
 void run_task_command(const Task& task, const TaskCommandOptions& options) {
   refuse_contradictions(options);
+  const bool out_is_archive = writes_archive(task, options.out);
   const Config config = options.config.load();
   print_notices(task.notices);
   print_warnings(task.warnings, options.settings.strict);
@@ -166,7 +186,7 @@ void run_task_command(const Task& task, const TaskCommandOptions& options) {
     }
     progress.clear();
     files.attempt(out, [&](OutputFile& file) {
-      run.write_output(file);
+      out_is_archive ? run.write_outputs(file) : run.write_output(file);
       file.flush();
     });
     files.attempt(stream, write_stream);

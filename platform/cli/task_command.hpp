@@ -1,4 +1,4 @@
-// What `attention` and `encoder` have in common: their shared options, and the run itself.
+// What `attention`, `encoder` and `cascade` have in common: their shared options, and the run.
 #pragma once
 
 #include <cstdint>
@@ -27,7 +27,11 @@ struct TaskCommandOptions {
 void add_count_option(CommandLine& line, const std::string& name, const std::string& help,
                       std::uint64_t& target, std::uint64_t max);
 
-void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options);
+/// A cascade has no mapping to choose, and may have several outputs.
+enum class TaskKind : std::uint8_t { mapped, cascade };
+
+void add_task_options(CommandLine& line, TaskOptions& task, TaskCommandOptions& options,
+                      TaskKind kind = TaskKind::mapped);
 
 /// Runs the task, writes the files and prints the summary.
 void run_task_command(const Task& task, const TaskCommandOptions& options);

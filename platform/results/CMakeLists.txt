@@ -1,1 +1,1 @@
-fusemax_component(PUBLIC fusemax_config fusemax_formats PRIVATE fusemax_dram nlohmann_json::nlohmann_json)
+fusemax_component(PUBLIC fusemax_cascade fusemax_config fusemax_formats PRIVATE fusemax_dram nlohmann_json::nlohmann_json)

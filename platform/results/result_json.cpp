@@ -103,6 +103,7 @@ std::string format_result_json(const RunResult& result) {
                      {"dram", result.utilization(FMX_ENGINE_DMA)}});
   write_energy_and_area(json, result);
   if (!run.check.empty()) write_fact_object(json, "check", run.check);
+  if (!run.cascade_json.empty()) json.key("cascade").raw(run.cascade_json);
   write_counters(json, result);
   write_labels_and_layers(json, result);
   if (run.host_operators) {

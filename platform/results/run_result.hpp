@@ -37,6 +37,9 @@ struct RunDescription {
   Facts simulator;      ///< the JSON's "simulator": simd, threads
   /// How often each operator of a framework ran on the host. Only Python's runs have it.
   std::optional<std::map<std::string, std::uint64_t>> host_operators;
+  /// A cascade's analysis: for the summary, and the JSON's "cascade".
+  std::string cascade_text;
+  std::string cascade_json;
 };
 
 /// The part of a Config that results depend on.

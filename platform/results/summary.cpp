@@ -131,7 +131,9 @@ std::string run_heading(const RunResult& result) {
 }
 
 std::string format_summary(const RunResult& result) {
-  std::string text = printable(run_heading(result)) + '\n';
+  const std::string& analysis = result.description.cascade_text;
+  std::string text =
+      analysis + (analysis.empty() ? "" : "\n") + printable(run_heading(result)) + '\n';
   if (result.status == RunStatus::interrupted) {
     text += "The run was interrupted. These figures are of the part that ran.\n";
   } else if (result.status == RunStatus::fault) {

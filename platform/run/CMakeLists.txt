@@ -1,3 +1,3 @@
 fusemax_component(
-  PUBLIC fusemax_config fusemax_driver fusemax_formats fusemax_results fusemax_system
-  PRIVATE fusemax_common fusemax_huggingface fusemax_kernels fusemax_reference)
+  PUBLIC fusemax_cascade fusemax_config fusemax_driver fusemax_formats fusemax_results fusemax_system
+  PRIVATE fusemax_common fusemax_compiler fusemax_huggingface fusemax_kernels fusemax_reference)

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "fusemax/platform/formats/npy.hpp"
+#include "fusemax/platform/formats/zip_writer.hpp"
 #include "fusemax/platform/run/task_options.hpp"
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/host_memory.hpp"
@@ -70,7 +71,8 @@ void Run::execute() {
   if (session_ != nullptr) device_ = &own_device_.emplace(*session_, watchdog_cycles_);
   stream_ = device_->build([&](fmx_stream_t& stream) { task_.build(stream); });
   regions_.emplace(*device_).allocate(
-      stream_, [&](std::uint32_t region) { return task_.writes(region); }, extra_host_bytes_);
+      stream_, [&](std::uint32_t region) { return task_.writes(region); },
+      will_check_ ? task_.check_bytes() : 0);
   if (device_->has_values()) {
     task_.place_inputs(memory());
   } else if (platform_.options().accelerator.hardware.dram.model == DramModel::banked) {
@@ -89,17 +91,19 @@ void Run::report_overflow() {
       fmt::format("{} values overflowed {} during the run, the first at {}; {}",
                   job.counters[FMX_COUNTER_OVERFLOWS], dtype_name(dtype),
                   describe(*job.first_overflow), overflow_advice(dtype));
-  for_each_output_piece([&](std::span<const float> values) {
-    if (!std::ranges::all_of(values, [](float value) { return std::isfinite(value); })) {
-      throw RunError(message);
-    }
-  });
+  for (const Task::Output& output : task_.outputs()) {
+    for_each_output_piece(output, [&](std::span<const float> values) {
+      if (!std::ranges::all_of(values, [](float value) { return std::isfinite(value); })) {
+        throw RunError(message);
+      }
+    });
+  }
   if (platform_.diagnostics().strict()) throw RunError(message);
   platform_.diagnostics().warn("host", message);
 }
 
-void Run::for_each_output_piece(const std::function<void(std::span<const float>)>& take) {
-  const Task::Output output = task_.output();
+void Run::for_each_output_piece(const Task::Output& output,
+                                const std::function<void(std::span<const float>)>& take) {
   const std::uint64_t count = count_elements(output.shape, "the output");
   for (std::uint64_t first = 0; first < count; first += output_piece_size) {
     throw_if_interrupted();
@@ -121,7 +125,21 @@ std::vector<float> Run::read_output(const Task::Output& output) {
 
 void Run::write_output(OutputFile& file) {
   file.write(npy_float32_header(task_.output().shape));
-  for_each_output_piece([&](std::span<const float> values) { file.write(std::as_bytes(values)); });
+  for_each_output_piece(task_.output(),
+                        [&](std::span<const float> values) { file.write(std::as_bytes(values)); });
+}
+
+void Run::write_outputs(OutputFile& file) {
+  ZipWriter archive(file);
+  for (const Task::Output& output : task_.outputs()) {
+    archive.add(output.name + ".npy", [&](const ZipWriter::Sink& write) {
+      write(npy_float32_header(output.shape));
+      for_each_output_piece(output, [&](std::span<const float> values) {
+        write({reinterpret_cast<const char*>(values.data()), values.size_bytes()});
+      });
+    });
+  }
+  archive.finish();
 }
 
 }  // namespace fusemax

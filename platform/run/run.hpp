@@ -34,7 +34,7 @@ class Run {
   ~Run();
 
   /// Counts the memory of Task::check() when execute() asks whether the run fits this machine.
-  void reserve_for_check() { extra_host_bytes_ = task_.check_bytes(); }
+  void reserve_for_check() { will_check_ = true; }
 
   /// Builds the stream, places the inputs, and waits for the job. What cannot run is an InputError.
   /// A device fault is a RunError, and so is an overflow that spoils the output.
@@ -49,12 +49,15 @@ class Run {
   std::vector<float> read_output(const Task::Output& output);
   /// As a float32 .npy array.
   void write_output(OutputFile& file);
+  /// All of them under their names, as a .npz file of such arrays.
+  void write_outputs(OutputFile& file);
 
  private:
   Run(std::unique_ptr<Session> session, const Task& task, std::uint64_t watchdog_cycles);
 
   void report_overflow();
-  void for_each_output_piece(const std::function<void(std::span<const float>)>& take);
+  void for_each_output_piece(const Task::Output& output,
+                             const std::function<void(std::span<const float>)>& take);
 
   const Task& task_;
   Platform& platform_;
@@ -65,7 +68,7 @@ class Run {
   Device* device_ = nullptr;
   std::optional<JobRegions> regions_;
   BuiltStream stream_;
-  std::uint64_t extra_host_bytes_ = 0;
+  bool will_check_ = false;
 };
 
 }  // namespace fusemax

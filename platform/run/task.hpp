@@ -41,6 +41,7 @@ class Task {
     fmx_location_t at;
     fmx_dtype_t dtype;
     Shape shape;
+    std::string name;  ///< Empty unless the user names it
   };
 
   virtual ~Task() = default;
@@ -54,6 +55,8 @@ class Task {
   /// The inputs that decide which addresses a job reads. Even a timing-only run may need them.
   virtual void place_indices(JobMemory& /*memory*/) const {}
   virtual Output output() const = 0;
+  /// For a task that has several. The first is output().
+  virtual std::vector<Output> outputs() const { return {output()}; }
 
   /// Compares the output with a float64 reference on the inputs as the device stores them.
   virtual CheckResult check(JobMemory& memory, const Progress& progress) const = 0;

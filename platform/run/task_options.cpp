@@ -85,6 +85,10 @@ constexpr TaskOption all_task_options[] = {
 
 std::span<const TaskOption> task_option_table() { return all_task_options; }
 
+bool applies_to_cascades(std::string_view option_name) {
+  return option_name == "dtype" || option_name == "seed";
+}
+
 bool set_task_option(TaskOptions& options, std::string_view name, std::string_view value) {
   for (const TaskOption& option : all_task_options) {
     if (!same_name(option.name, name)) continue;

@@ -28,6 +28,9 @@ struct TaskOption {
 
 std::span<const TaskOption> task_option_table();
 
+/// The others choose among the mappings of attention.
+bool applies_to_cascades(std::string_view option_name);
+
 /// Returns false if no option has the same_name(). A bad value is an InputError.
 bool set_task_option(TaskOptions& options, std::string_view name, std::string_view value);
 

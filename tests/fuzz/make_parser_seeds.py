@@ -83,8 +83,10 @@ def main(root: Path) -> None:
             archive.open("q.npy", "w", force_zip64=True) as member,
         ):
             member.write(npy("<f2", (4, 6)))
-    for preset in (Path(__file__).parents[2] / "configs" / "presets").glob("*.toml"):
+    configs = Path(__file__).parents[2] / "configs"
+    for preset in (configs / "presets").glob("*.toml"):
         shutil.copy(preset, root / "config")
+    shutil.copytree(configs / "cascades", root / "cascade", dirs_exist_ok=True)
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ std::string RunReport::format_page(const RunResult& result, const JobTable& jobs
   return format_html({.title = run_heading(result),
                       .lead = find_bound(result).sentence,
                       .body_asset = "run.html",
-                      .script_assets = {"timeline.js", "run.js"},
+                      .script_assets = {"timeline.js", "cascade.js", "run.js"},
                       .data_json = json.text()});
 }
 
