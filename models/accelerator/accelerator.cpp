@@ -118,6 +118,10 @@ void Accelerator::observe(DeviceObserver* observer, RegisterObserver register_ob
   parts_->registers.follow_register_observer();
 }
 
+void Accelerator::set_timing_only(bool timing_only) {
+  parts_->context.options.timing_only = timing_only;
+}
+
 void Accelerator::abort_job() { parts_->processor.abort_job(); }
 
 void Accelerator::on_failure(std::function<void(std::exception_ptr)> handler) {

@@ -42,6 +42,8 @@ class Accelerator : public sc_core::sc_module {
   void power_up(const AcceleratorOptions& options);
   /// Replaces the observers of the options. Throws std::logic_error during a job.
   void observe(DeviceObserver* observer, RegisterObserver register_observer);
+  /// Changes that option for the jobs to come. Call it between jobs.
+  void set_timing_only(bool timing_only);
   /// Ends a running job and halts until a reset, for a simulation that stops early. A transaction
   /// in flight ends first.
   void abort_job();

@@ -51,4 +51,6 @@ NB_MODULE(_core, module) {
   module.def("stop_other_threads", stop_other_threads);
   bind_session(module);
   bind_platform(module);
+  bind_operator_list(module);
+  bind_operator_device(module);
 }

@@ -177,6 +177,11 @@ void Platform::abort_job() { system_->accelerator.abort_job(); }
 
 void Platform::inject(const Injection& injection) { system_->accelerator.inject(injection); }
 
+void Platform::set_timing_only(bool timing_only) {
+  options_.accelerator.timing_only = timing_only;
+  system_->accelerator.set_timing_only(timing_only);
+}
+
 void Platform::clear_injections() { system_->accelerator.clear_injections(); }
 
 Counters Platform::counters() const { return system_->accelerator.counters(); }

@@ -71,6 +71,8 @@ class Platform {
 
   void inject(const Injection& injection);
   void clear_injections();
+  /// Changes that option for the jobs to come. Call it between jobs.
+  void set_timing_only(bool timing_only);
 
   /// The running totals, as software would latch them now. It changes nothing.
   Counters counters() const;

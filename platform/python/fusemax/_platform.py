@@ -3,6 +3,7 @@
 import numbers
 import os
 import pathlib
+import weakref
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
@@ -67,6 +68,7 @@ class Platform(Session[_core.Platform]):
 
     def __init__(self, config: Path = "fusemax", **options: Unpack[PlatformOptions]) -> None:
         super().__init__(_core.Platform, {"config": config, **options})
+        _platforms[self] = None
 
     @property
     def dtype(self) -> str:
@@ -154,3 +156,14 @@ class Platform(Session[_core.Platform]):
             None if outputs is None else [_stream_part(key) for key in outputs],
         )
         return {key: like_inputs(value, given) for key, value in results.items()}
+
+
+_platforms: "weakref.WeakKeyDictionary[Platform, None]" = weakref.WeakKeyDictionary()
+
+
+def current_platform() -> Platform:
+    """The newest one that is open."""
+    for platform in reversed(list(_platforms)):
+        if not platform.closed:
+            return platform
+    raise InputError("no platform is open; make the call inside `with fusemax.Platform():`")

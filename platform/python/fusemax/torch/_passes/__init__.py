@@ -1,0 +1,24 @@
+"""Rewrites a recorded graph into fewer and larger operators."""
+
+from fusemax.torch._graph import Graph, Node
+from fusemax.torch._passes import attention, copies, fusion, spelled_out
+
+
+def optimize(graph: Graph) -> list[Node]:
+    for rewrite in (
+        copies.read_through_copies,
+        copies.write_past_copy,
+        spelled_out.recognize_activation,
+        spelled_out.recognize_norm,
+        attention.recognize,
+        attention.simplify,
+        fusion.make_linear,
+        fusion.fuse_into_norm,
+        fusion.fuse_into_producer,
+        fusion.fuse_multiply_add,
+        copies.write_past_copy,
+        attention.convert_operands,
+    ):
+        for node in graph:
+            rewrite(graph, node)
+    return list(graph)
