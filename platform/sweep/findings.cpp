@@ -20,10 +20,13 @@ constexpr std::size_t most_ranked_series = 12;
 struct PointSeries {
   std::string name;
   bool is_encoder;
+  bool is_cascade;
   bool searches_buffer;
   std::map<std::string, const Record*> records;  ///< by workload and length
 
-  std::string command() const { return is_encoder ? "encoder" : "attention"; }
+  std::string command() const {
+    return is_cascade ? "cascade" : is_encoder ? "encoder" : "attention";
+  }
 };
 
 /// Attention's series come first, each kind in the file's order.
@@ -34,7 +37,9 @@ std::vector<PointSeries> group_series(const std::vector<FinishedPoint>& points) 
     if (!finished.is_ok()) continue;
     const SweepPoint& point = *finished.point;
     const auto [index, is_new] = indices.try_emplace({point.series, point.is_encoder}, all.size());
-    if (is_new) all.push_back({point.series, point.is_encoder, point.searches_buffer, {}});
+    if (is_new)
+      all.push_back(
+          {point.series, point.is_encoder, point.cascade != nullptr, point.searches_buffer, {}});
     all[index->second].records[point.workload.name + ' ' + format_exact_count(point.tokens)] =
         &finished.record;
   }
@@ -80,9 +85,11 @@ void add_means(Findings& findings, std::vector<PointSeries> series, bool is_enco
                                   energy.mean * 100));
   }
   if (!findings.sentence.empty() || clauses.empty()) return;
-  findings.sentence =
-      fmt::format("On average, {} runs {} {}.", subject.name,
-                  is_encoder ? "an encoder" : "attention", join_names(clauses, "and"));
+  findings.sentence = fmt::format("On average, {} runs {}{}.", subject.name,
+                                  subject.is_cascade ? ""
+                                  : is_encoder       ? "an encoder "
+                                                     : "attention ",
+                                  join_names(clauses, "and"));
 }
 
 std::string worst_error(const PointSeries& series, const PublishedMetric& metric) {

@@ -13,6 +13,7 @@ namespace fusemax {
 namespace {
 
 std::unique_ptr<Task> task_of(const SweepPoint& point) {
+  if (point.cascade) return make_cascade_task(point.cascade_request());
   if (point.is_encoder) {
     return make_encoder_task({.model = point.model_folder,
                               .workload = point.workload_source,

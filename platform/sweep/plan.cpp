@@ -6,6 +6,7 @@
 #include <map>
 #include <set>
 
+#include "fusemax/platform/cascade/parser.hpp"
 #include "fusemax/platform/huggingface/model_folder.hpp"
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/quantity.hpp"
@@ -37,6 +38,7 @@ class PointBuilder {
       }
     }
     check_config(point.config, file_name_);
+    if (point.cascade) check_ranks(point);
     return point;
   }
 
@@ -76,11 +78,40 @@ class PointBuilder {
     point.workload = workloads_[value];
   }
 
+  void use_cascade(SweepPoint& point, const std::string& value) {
+    if (!cascades_.contains(value)) {
+      cascades_[value] = std::make_shared<cascade::Cascade>(cascade::load(value, folder_));
+    }
+    point.cascade = cascades_[value];
+    point.workload.name = "cascade";
+    point.model_hash = std::hash<std::string>()(point.cascade->text);
+  }
+
+  /// Once for each set of names, so that a misspelt or missing rank stops the sweep at its start.
+  void check_ranks(const SweepPoint& point) {
+    Names names{point.keys.text("cascade"), point.reduces_passes ? "reduced" : ""};
+    for (const auto& [rank, size] : point.sizes) names.push_back(rank);
+    if (!checked_ranks_.insert(names).second) return;
+    try {
+      make_cascade_task(point.cascade_request());
+    } catch (const InputError& error) {
+      throw InputError(fmt::format("{}: {}", file_name_, error.what()));
+    }
+  }
+
   void apply(SweepPoint& point, const std::string& key, const std::string& value) {
     constexpr std::uint64_t most = std::uint64_t{1} << 40;
     if (key == "design" || set_task_option(point.options, key, value)) return;
     if (key == "command") {
-      point.is_encoder = find_name("command", value, {"attention", "encoder"}) == 1;
+      point.is_encoder = find_name("command", value, {"attention", "encoder", "cascade"}) == 1;
+    } else if (key == "cascade") {
+      use_cascade(point, value);
+    } else if (key == "reduce_passes") {
+      point.reduces_passes = parse_bool(value, key);
+    } else if (key == "size" || key.starts_with("size.")) {
+      parse_rank_sizes(
+          key == "size" ? value : key.substr(key.find('.') + 1) + "=" + value, "size", point.sizes,
+          point.tokens == 0 ? NamedRankSizes{} : NamedRankSizes{{"seq", point.tokens}});
     } else if (key == "workload") {
       use_workload(point, value);
     } else if (key == "model") {
@@ -124,6 +155,8 @@ class PointBuilder {
   std::map<std::string, Workload> workloads_;
   std::map<std::string, SweptModel> models_;
   std::map<std::string, Config> configs_;
+  std::map<std::string, std::shared_ptr<const cascade::Cascade>> cascades_;
+  std::set<Names> checked_ranks_;
 };
 
 std::size_t count_combinations(const std::vector<Setting>& settings) {
@@ -151,17 +184,30 @@ void name_series(std::vector<SweepPoint>& points) {
       for (const auto& [key, value] : point->keys.fields()) {
         if (!varying.contains(key)) continue;
         if (!point->series.empty()) point->series += ", ";
-        point->series +=
-            key == "config" || key == "mapping" ? value : fmt::format("{}={}", key, value);
+        point->series += key == "config" || key == "mapping" || key == "cascade"
+                             ? value
+                             : fmt::format("{}={}", key, value);
       }
-      if (point->series.empty()) point->series = point->keys.text("mapping");
+      if (point->series.empty())
+        point->series = point->keys.text(point->cascade ? "cascade" : "mapping");
     }
   }
 }
 
 }  // namespace
 
+CascadeRequest SweepPoint::cascade_request() const {
+  return {.cascade = *cascade,
+          .reduce_passes = reduces_passes,
+          .sizes = sizes,
+          .batch = {batch},
+          .options = options};
+}
+
 std::string SweepPoint::title() const {
+  if (cascade)
+    return fmt::format("cascade{}, {}", tokens == 0 ? "" : " " + format_exact_count(tokens),
+                       series);
   return fmt::format("{} {} {}, {}", is_encoder ? "encoder" : "attention", workload.name,
                      format_exact_count(tokens), series);
 }

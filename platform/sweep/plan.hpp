@@ -2,12 +2,13 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
 #include "fusemax/platform/config/config.hpp"
 #include "fusemax/platform/config/workload.hpp"
-#include "fusemax/platform/run/task_options.hpp"
+#include "fusemax/platform/run/cascade_task.hpp"
 #include "fusemax/platform/sweep/record.hpp"
 
 namespace fusemax {
@@ -17,8 +18,11 @@ struct SweepPoint {
   std::string workload_source;  ///< a name or a path, as load_workload() takes it
   Workload workload;            ///< for a model, its sizes
   std::string model_folder;     ///< in place of `workload_source`
-  std::size_t model_hash = 0;   ///< of its config.json
-  std::uint64_t tokens = 0;
+  std::size_t model_hash = 0;   ///< of its config.json, or of a cascade's text
+  std::shared_ptr<const cascade::Cascade> cascade;  ///< in place of a workload or a model
+  NamedRankSizes sizes;
+  bool reduces_passes = false;
+  std::uint64_t tokens = 0;  ///< 0 for a cascade with no `seq`
   std::uint64_t batch = 1;
   std::uint64_t layers = 1;  ///< 0 for all of a model
   TaskOptions options;
@@ -33,6 +37,7 @@ struct SweepPoint {
 
   /// Such as "attention bert 4K, FLAT".
   std::string title() const;
+  CascadeRequest cascade_request() const;
 };
 
 struct SweepPlan {

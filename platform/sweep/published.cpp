@@ -124,7 +124,7 @@ PublishedTables::Values PublishedTables::row(std::string_view table, const Sweep
 PublishedTables::Values PublishedTables::values_for(const SweepPoint& point) const {
   const HardwareConfig& hardware = point.config.hardware;
   const fmx_mapping_t mapping = point.options.mapping.mapping;
-  if (!point.model_folder.empty()) return {};
+  if (!point.model_folder.empty() || point.cascade) return {};
   if (point.batch != published_batch || point.options.dtype == FMX_DTYPE_FP32) return {};
   if (point.searches_buffer) {
     const bool is_pareto = !point.is_encoder && point.tokens == pareto_tokens &&

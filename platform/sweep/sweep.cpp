@@ -89,7 +89,7 @@ std::vector<FinishedPoint> load_finished_points(const SweepPlan& plan, const Poi
     const std::optional<Record> measured = store.load(point);
     if (!measured) continue;
     Record record = point.keys;
-    record.set("seq", std::to_string(point.tokens));
+    if (point.tokens != 0) record.set("seq", std::to_string(point.tokens));
     record.set_all(*measured);
     if (published) published->annotate(point, record);
     finished.push_back({&point, std::move(record)});

@@ -41,7 +41,7 @@ void write_point(JsonWriter& json, const FinishedPoint& finished,
   json.begin_object().member("title", point.title()).member("series", point.series);
   json.member("is_encoder", point.is_encoder).member("searches_buffer", point.searches_buffer);
   json.member("workload", point.workload.name).member("tokens", point.tokens);
-  json.member("seq", format_exact_count(point.tokens));
+  json.member("seq", point.tokens == 0 ? "" : format_exact_count(point.tokens));
   const HardwareConfig::Array2d& array = point.config.hardware.array2d;
   json.member("array", fmt::format("{}×{}", array.rows, array.cols));
   json.key("keys").begin_object();

@@ -52,8 +52,8 @@ std::vector<SweptKey> find_swept_keys(const SweepPlan& plan) {
   std::vector<SweptKey> keys;
   for (const std::string& name : varying_key_names(plan)) {
     SweptKey& key = keys.emplace_back(SweptKey{name, {}});
-    const bool holds_names =
-        name == "design" || name == "workload" || name == "model" || name == "config";
+    const bool holds_names = name == "design" || name == "workload" || name == "model" ||
+                             name == "config" || name == "cascade";
     std::set<std::string> seen;
     for (const SweepPoint& point : plan.points) {
       const std::string text = point.keys.text(name);

@@ -146,15 +146,18 @@ function paretoFigure() {
 
 function drawFigures() {
   const main = attention.length > 0 ? attention : encoder;
+  const subject = main.every((point) => point.workload === "cascade") ? "a cascade" : "attention";
   const figures = [];
   if (main.length > 0) {
     figures.push(utilizationFigure("6a", main, "array1d", "1D array utilization"),
       utilizationFigure("6b", main, "array2d", "2D array utilization"), einsumFigure(main),
-      ...ratioFigures(8, attention, "attention"), ...ratioFigures(10, encoder, "an encoder"));
+      ...ratioFigures(8, attention, subject),
+      ...ratioFigures(10, encoder, "an encoder"));
   }
   if (searched.some((point) => point["area_mm2.total"] > 0)) figures.push(paretoFigure());
-  if (main.length > 0) {
-    figures.push(lengthFigure("Peak buffer use against length", main, "buffer.peak_bytes",
+  const withLength = main.filter((point) => point.tokens > 0);
+  if (withLength.length > 0) {
+    figures.push(lengthFigure("Peak buffer use against length", withLength, "buffer.peak_bytes",
       { title: "Peak buffer use", format: formatBytes, base: 4 },
       "The driver fills spare room to cut DRAM traffic."));
   }
@@ -174,7 +177,7 @@ function drawTable(id, [heading, ...rows], textColumns) {
 const failures = data.points.filter((point) => "reason" in point);
 drawTable("failures", [["Point", "Reason"], ...failures.map((each) => [each.title, each.reason])], 2);
 const fitsBars = seriesNames.length <= palette.length && succeeded.length <= 2000;
-const barKeys = ["design", "command", "workload", "model", "seq"];
+const barKeys = ["design", "command", "workload", "model", "cascade", "seq"];
 if (!fitsBars || (!data.is_paper && data.keys.some((key) => !barKeys.includes(key.name)))) {
   drawKeyFigures(succeeded);
 }
