@@ -47,7 +47,15 @@ class AnalysisWriter {
 
   std::string text() const {
     std::string text = fmt::format("{}: {}\n", printable(cascade_.file_name), sentence());
-    for (const RankPasses& rank : analysis_.ranks) text += passes_text(rank);
+    std::vector<TableRow> rows{{"One pass over", "Einsums"}};
+    for (const RankPasses& rank : analysis_.ranks) {
+      if (rank.passes.size() > 1) {
+        text += passes_text(rank);
+      } else {
+        rows.push_back({heading_of(rank), join_names(names_of(rank.passes[0]), "and")});
+      }
+    }
+    if (rows.size() > 1) text += '\n' + format_table(rows, 2);
     text += '\n' + tensors_table();
     if (!analysis_.operations.empty()) text += '\n' + operations_table();
     return text;
@@ -94,16 +102,15 @@ class AnalysisWriter {
                                        : fmt::format("{:.3g}", count);
   }
 
+  std::string heading_of(const RankPasses& rank) const {
+    std::string heading = name_of(rank);
+    if (run_.has_run()) heading += " = " + format_exact_count(run_.sizes[rank.rank]);
+    if (!is_part(cascade_, rank.rank)) return heading;
+    return heading + ", a part of " + cascade_.ranks[split_of(cascade_, rank.rank)->whole];
+  }
+
   std::string passes_text(const RankPasses& rank) const {
-    const bool is_a_part = is_part(cascade_, rank.rank);
-    std::string text = '\n' + name_of(rank);
-    if (run_.has_run()) text += " = " + format_exact_count(run_.sizes[rank.rank]);
-    if (is_a_part) text += ", a part of " + cascade_.ranks[split_of(cascade_, rank.rank)->whole];
-    if (rank.passes.size() == 1) {
-      const Names names = names_of(rank.passes[0]);
-      return text + fmt::format("\n  pass 1  {}\n", names.empty() ? "-" : join_names(names, "and"));
-    }
-    text += '\n';
+    std::string text = fmt::format("\nPasses over {}\n", heading_of(rank));
     for (std::size_t pass = 0; pass < rank.passes.size(); ++pass) {
       if (pass > 0) {
         text += fmt::format("          -- {}\n",
