@@ -32,7 +32,7 @@ function cascadeRows(tensors, rank) {
 function cascadeEdge(from, to, className) {
   const { height, step } = cascadeBox;
   const rows = Math.round((to.y - from.y) / step);
-  const side = rows < 1 ? -1 : from.x < to.x ? -1 : 1;
+  const side = (rows < 1 ? to.x <= from.x : from.x < to.x) ? -1 : 1;
   const [x1, x2] = [from, to].map((node) => node.x + (side * node.width) / 2);
   const bend = side * (22 + 7 * Math.min(6, Math.abs(rows)));
   const spread = rows === 0 ? 8 : 0;
@@ -99,7 +99,10 @@ function formulaTable(title, heading, entries) {
 }
 
 function drawCascade({ ranks, tensors, operations, text }) {
-  const weight = (name) => (ranks[name].part_of ? 0 : ranks[name].passes.length);
+  // First the rank with the most passes, or else one that is split.
+  const split = new Set(Object.values(ranks).map((rank) => rank.part_of));
+  const weight = (name) =>
+    (ranks[name].part_of ? 0 : ranks[name].passes.length + (split.has(name) ? 0.5 : 0));
   const names = Object.keys(ranks).sort((a, b) => weight(b) - weight(a));
   const menu = html("select", { "aria-label": "Rank" }, names.map((name) =>
     html("option", { value: name }, `${name}: ${ranks[name].passes.length}`)));
