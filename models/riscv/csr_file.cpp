@@ -124,7 +124,8 @@ void CsrFile::define_handler_registers(unsigned base, const std::string& prefix,
                                        TrapRegisters& registers) {
   define(
       base + 0x05, prefix + "tvec", [&registers] { return registers.vector; },
-      [&registers](uint64_t value) {
+      [this, &registers](uint64_t value) {
+        registers.vector_writer = privilege_;
         if ((value & 3) < 2) registers.vector = value;  // The other modes are reserved.
       });
   define_plain(base + 0x40, prefix + "scratch", registers.scratch, every_bit);
@@ -193,10 +194,11 @@ void CsrFile::define_pmp_registers(Hart& hart) {
   }
 }
 
-const CsrFile::Csr* CsrFile::find(unsigned number, By accessor) const {
+inline const CsrFile::Csr* CsrFile::find(unsigned number, By accessor) const {
   if (number >= csr_numbers || position_of_number_[number] == 0) return nullptr;
   const bool unit_is_off = number <= last_float_csr && !float_enabled();
-  if (accessor == By::instruction && (unit_is_off || !mode_may_access(number))) return nullptr;
+  const bool is_denied = privilege_ != Privilege::machine && !lower_mode_may_access(number);
+  if (accessor == By::instruction && (unit_is_off || is_denied)) return nullptr;
   return &registers_[position_of_number_[number] - 1];
 }
 

@@ -42,6 +42,8 @@ class CsrFile {
   // The registers worth showing in a debugger.
   std::vector<CsrName> names() const;
 
+  static constexpr uint64_t status_fs = 3 << 13;
+  const uint64_t& stored_status() const { return mstatus_; }
   bool float_enabled() const { return (mstatus_ & status_fs) != 0; }
   void mark_float_dirty() { mstatus_ |= status_fs; }
 
@@ -79,6 +81,8 @@ class CsrFile {
   Cause most_urgent_interrupt() const;
 
   Privilege handler_privilege(Cause cause, Privilege from) const;
+  // Whether supervisor mode itself has written stvec.
+  bool supervisor_chose_handler() const { return supervisor_.vector_writer != Privilege::machine; }
   uint64_t handler_address(Cause cause, Privilege handler) const;
   void enter_trap(const Trap& trap);
   // Returns mepc or sepc.
@@ -98,7 +102,7 @@ class CsrFile {
   static constexpr uint64_t status_pie(Privilege mode) { return status_ie(mode) << 4; }
   static constexpr uint64_t status_sie = 1 << 1, status_spie = 1 << 5, status_spp = 1 << 8;
   static constexpr uint64_t status_mie = 1 << 3, status_mpie = 1 << 7, status_mpp = 3 << 11;
-  static constexpr uint64_t status_fs = 3 << 13, status_sd = uint64_t{1} << 63;
+  static constexpr uint64_t status_sd = uint64_t{1} << 63;
   static constexpr uint64_t status_mprv = 1 << 17, status_sum = 1 << 18, status_mxr = 1 << 19;
   static constexpr uint64_t status_tvm = 1 << 20, status_tw = 1 << 21, status_tsr = 1 << 22;
   // Both modes have 64 bits.
@@ -126,6 +130,7 @@ class CsrFile {
   // mtvec, mscratch, mepc, mcause and mtval, or the supervisor's.
   struct TrapRegisters {
     uint64_t vector = 0, scratch = 0, pc = 0, cause = 0, value = 0;
+    Privilege vector_writer = Privilege::machine;
   };
 
   uint64_t mip() const { return lines_ | raised_; }
@@ -139,7 +144,7 @@ class CsrFile {
     return privilege_ == Privilege::machine ||
            (privilege_ == Privilege::supervisor && (mstatus_ & status_bit) == 0);
   }
-  bool mode_may_access(unsigned number) const;
+  bool lower_mode_may_access(unsigned number) const;
 
   void define(unsigned number, std::string name, Reader reader, Writer writer = {});
   void define_plain(unsigned number, std::string name, uint64_t& value, uint64_t writable);

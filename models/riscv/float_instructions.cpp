@@ -16,8 +16,6 @@ namespace {
 template <class Bits>
 constexpr FloatFormat format_of = sizeof(Bits) == 4 ? binary32 : binary64;
 
-constexpr uint64_t nan_box = 0xffffffff00000000;
-
 template <class Bits>
 Bits read_float(const Hart& hart, unsigned index) {
   const bool unboxed = sizeof(Bits) == 4 && (hart.f[index] & nan_box) != nan_box;
@@ -177,8 +175,9 @@ std::vector<Encoding> encodings_of_precision() {
   constexpr uint32_t unary = 0xfff0707f;
   constexpr bool single = sizeof(B) == 4;
   return {
-      {by_funct3, single ? 0x2007 : 0x3007, Format::i, float_load<B>},
-      {by_funct3, single ? 0x2027 : 0x3027, Format::s, float_store<B>},
+      {by_funct3, single ? 0x2007 : 0x3007, Format::i, float_load<B>, Kind::float_load, sizeof(B)},
+      {by_funct3, single ? 0x2027 : 0x3027, Format::s, float_store<B>, Kind::float_store,
+       sizeof(B)},
       float_encoding<B, float_multiply_add<B, false, false>>(fused, 0x43),
       float_encoding<B, float_multiply_add<B, false, true>>(fused, 0x47),
       float_encoding<B, float_multiply_add<B, true, false>>(fused, 0x4b),

@@ -7,7 +7,6 @@
 namespace fusemax::riscv {
 namespace {
 
-constexpr size_t max_cached_blocks = 1 << 17;
 constexpr size_t max_idle_loop_instructions = 16;
 constexpr uint64_t steps_between_spin_checks = 1 << 16;
 
@@ -25,8 +24,10 @@ Hart::Hart(Environment& environment, HartOptions options)
 
 void Hart::start_translator() {
   if (!options_.translate_after_runs) return;
-  translator_ = make_translator({this, x.data(), &pc, &steps_left_, &mmu_.pages, &blocks_,
-                                 interpret, observers_.empty(), options_.records_stores});
+  translator_ = make_translator({this, x.data(), f.data(), &csrs.stored_status(), &pc, &steps_left_,
+                                 &mmu_.pages, &blocks_, interpret, observers_.empty(),
+                                 options_.records_stores});
+  may_run_translated_ = translator_ != nullptr;
   follow_status();
 }
 
@@ -55,7 +56,6 @@ Stop Hart::run(uint64_t max_steps) {
   stop_ = Stop::steps_done;
   while (steps_left_ > 0 && stop_ == Stop::steps_done) {
     if (code_is_stale_) drop_stale_code();
-    if (blocks_.size() > max_cached_blocks) drop_code();
     leave_block_ = false;
     if (csrs.interrupt_due() && interrupts_allowed_) {
       take_interrupt();
@@ -143,19 +143,21 @@ bool Hart::reaches_handler(uint64_t address, Privilege privilege) {
   return !fault || csrs.handler_privilege(*fault, privilege) != privilege;
 }
 
+bool Hart::give_up(const UnhandledTrap& unhandled) {
+  unhandled_trap_ = unhandled;
+  stop(Stop::unhandled_trap);
+  return false;
+}
+
 bool Hart::take_trap(Cause cause, uint64_t value) {
   const Privilege from = csrs.privilege();
   const Trap trap{cause, pc, value, from, csrs.handler_privilege(cause, from)};
   const uint64_t handler = csrs.handler_address(cause, trap.handler);
-  const std::optional<UnhandledTrap> unhandled =
-      reaches_handler(handler, trap.handler)
-          ? monitor_.enter(trap, handler, retired(), x)
-          : UnhandledTrap{UnhandledTrap::Why::no_handler, trap, handler};
-  if (unhandled) {
-    unhandled_trap_ = *unhandled;
-    stop(Stop::unhandled_trap);
-    return false;
-  }
+  using Why = UnhandledTrap::Why;
+  if (!reaches_handler(handler, trap.handler)) return give_up({Why::no_handler, trap, handler});
+  if (restarts_kernel(handler, trap.handler)) return give_up({Why::restarts_kernel, trap, handler});
+  if (const auto unhandled = monitor_.enter(trap, handler, retired(), x))
+    return give_up(*unhandled);
   csrs.enter_trap(trap);
   follow_status();
   last_trap_ = trap;
@@ -167,16 +169,15 @@ bool Hart::take_trap(Cause cause, uint64_t value) {
 void Hart::return_from_trap(Privilege handler) {
   jump(csrs.leave_trap(handler));
   follow_status();
+  leave_block();
   reservation.reset();
+  // Machine mode passes on an exception that it cannot deal with by returning to stvec.
+  const std::optional<Trap>& trap = monitor_.being_handled();
+  if (restarts_kernel(next_pc_, csrs.privilege()) && trap && trap->from != Privilege::machine &&
+      trap->cause < Cause::user_call) {
+    give_up({UnhandledTrap::Why::restarts_kernel, *trap, next_pc_});
+  }
   monitor_.leave(next_pc_, retired() + 1);
-}
-
-// A translation uses the pages of its own mode, so none can run under mstatus.MPRV.
-void Hart::follow_status() {
-  pages_ = &mmu_.pages[csrs.data_privilege()];
-  may_run_translated_ = translator_ != nullptr && csrs.data_privilege() == csrs.privilege();
-  PageTable& supervisors = mmu_.pages[Privilege::supervisor];
-  if (!csrs.reaches_user_pages()) supervisors.needing_sum.clear_in(supervisors.entries);
 }
 
 bool Hart::loops_forever() {
@@ -203,9 +204,7 @@ void Hart::check_for_spinning_handler() {
   const std::optional<Trap>& trap = monitor_.being_handled();
   if (!trap || csrs.interrupts_enabled() || steps() < next_spin_check_) return;
   next_spin_check_ = steps() + steps_between_spin_checks;
-  if (!loops_forever()) return;
-  unhandled_trap_ = {UnhandledTrap::Why::handler_spins, *trap, pc};
-  stop(Stop::unhandled_trap);
+  if (loops_forever()) give_up({UnhandledTrap::Why::handler_spins, *trap, pc});
 }
 
 }  // namespace fusemax::riscv

@@ -48,6 +48,8 @@ struct HartOptions {
   std::optional<unsigned> translate_after_runs = 16;
   bool records_stores = false;  // In each DirectPage::written_bits.
   bool supervisor = false;      // Supervisor and user modes, and Sv39.
+  // OpenSBI leaves stvec here, so a trap that a kernel is not ready for would start it again.
+  std::optional<uint64_t> kernel_entry;
 };
 
 class Hart {
@@ -97,15 +99,26 @@ class Hart {
 
   // For the instructions' semantics. Those that return a bool say whether the instruction goes on.
   void jump(uint64_t target) { next_pc_ = target; }
+  void leave_block() { leave_block_ = true; }  // So that run() looks at the hart's state again.
   bool raise(Cause cause, uint64_t value);
   bool raise_illegal(const Instruction& i) { return raise(Cause::illegal_instruction, i.bits); }
   void return_from_trap(Privilege handler);
-  void follow_status();  // After a change of the mode or of mstatus.
   void forget_changed_code();
   void forget_mappings();
   void forget_mapping(uint64_t address);
   std::optional<uint32_t> fetch(uint64_t address);
   Environment& environment() { return environment_; }
+
+  // After a change of the mode or of mstatus. A translation uses the pages of its own mode, so none
+  // can run under MPRV.
+  void follow_status() {
+    if (!options_.supervisor) return;
+    pages_ = &mmu_.pages[csrs.data_privilege()];
+    may_run_translated_ = translator_ != nullptr && csrs.data_privilege() == csrs.privilege();
+    if (!may_run_translated_) leave_block();
+    PageTable& supervisors = mmu_.pages[Privilege::supervisor];
+    if (!csrs.reaches_user_pages()) supervisors.needing_sum.clear_in(supervisors.entries);
+  }
 
   // An atomic's load has the intent to write, and faults as a store.
   template <class Value>
@@ -164,7 +177,12 @@ class Hart {
   void run_block(Block* found, bool may_translate);
   void run_followed_block();
   bool take_trap(Cause cause, uint64_t value);
+  bool give_up(const UnhandledTrap& unhandled);
   bool reaches_handler(uint64_t address, Privilege privilege);
+  bool restarts_kernel(uint64_t handler, Privilege privilege) const {
+    return options_.kernel_entry == handler && privilege == Privilege::supervisor &&
+           !csrs.supervisor_chose_handler();
+  }
   void check_for_spinning_handler();
 
   // Null if its page is not mapped for execution.

@@ -10,6 +10,7 @@ namespace {
 // it is entered, and a slice may end anywhere.
 constexpr size_t long_block_instructions = 48;
 constexpr uint64_t block_boundary_bytes = 128;
+constexpr size_t max_cached_blocks = 1 << 17;
 // Long enough that filling the translator's buffer again is a small part of the time.
 constexpr uint64_t steps_with_full_translator = 1 << 28;
 
@@ -62,6 +63,7 @@ Block* Hart::find_block(uint64_t address, Privilege privilege) {
   }
   Block& block = blocks_.at(address, origin);
   blocks_.add_route(block);
+  if (blocks_.size() > max_cached_blocks) forget_code();
   return &block;
 }
 
@@ -129,6 +131,7 @@ void Hart::forget_changed_code() {
 }
 
 void Hart::forget_routes() {
+  leave_block();
   for (const Privilege privilege : lower_privileges) {
     blocks_.forget_routes(privilege);
     if (translator_) translator_->forget_routes(privilege);
@@ -145,6 +148,7 @@ void Hart::drop_stale_code() {
       if (at_page_edge(block.address)) forget_routes();
     });
   }
+  if (blocks_.size() > max_cached_blocks) drop_code();
 }
 
 void Hart::drop_code() {

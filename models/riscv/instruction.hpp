@@ -32,6 +32,8 @@ enum class Kind : uint8_t {
   load,
   load_unsigned,
   store,
+  float_load,
+  float_store,
   add,  // From here on, all are arithmetic.
   sub,
   sll,
@@ -93,6 +95,8 @@ inline constexpr uint32_t by_funct12 = 0xfff0707f;
 inline constexpr uint32_t by_every_bit = 0xffffffff;
 
 inline constexpr unsigned stack_pointer = 2;
+// The upper half of a register that holds a single-precision value.
+inline constexpr uint64_t nan_box = 0xffffffff00000000;
 
 struct Instruction {
   Semantics execute;

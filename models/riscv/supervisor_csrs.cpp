@@ -42,8 +42,7 @@ void CsrFile::define_supervisor_registers(Hart& hart) {
       });
 }
 
-bool CsrFile::mode_may_access(unsigned number) const {
-  if (privilege_ == Privilege::machine) return true;
+bool CsrFile::lower_mode_may_access(unsigned number) const {
   if (static_cast<unsigned>(privilege_) < (number >> 8 & 3)) return false;
   if (number == satp_number) return may_manage_paging();
   constexpr unsigned first_counter = 0xc00, counters = 32;

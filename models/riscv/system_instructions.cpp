@@ -20,6 +20,7 @@ bool access_csr(Hart& hart, const Instruction& i) {
     if (action == CsrAction::set) value = hart.csrs.written_part(number, *old) | operand;
     if (action == CsrAction::clear) value = hart.csrs.written_part(number, *old) & ~operand;
     if (!hart.csrs.write(number, value, CsrFile::By::instruction)) return hart.raise_illegal(i);
+    if (hart.csrs.interrupt_due()) hart.leave_block();
   }
   hart.x[i.rd] = *old;
   return true;

@@ -14,6 +14,8 @@ namespace fusemax::riscv {
 struct TranslationContext {
   Hart* hart;
   uint64_t* x;
+  uint64_t* f;
+  const uint64_t* mstatus;
   uint64_t* pc;
   int64_t* steps_left;
   ByPrivilege<PageTable>* pages;

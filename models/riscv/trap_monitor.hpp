@@ -15,6 +15,7 @@ namespace fusemax::riscv {
 struct UnhandledTrap {
   enum class Why : uint8_t {
     no_handler,               // The handler's address cannot be fetched.
+    restarts_kernel,          // stvec is still the kernel's entry point.
     handler_traps,            // The handler raises `nested` again and again.
     handler_retries,          // The handler returns to the instruction, which traps again.
     handler_spins,            // The handler is a loop with no exit, with interrupts off.

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstddef>
 
+#include "fusemax/models/riscv/csr_file.hpp"
 #include "fusemax/models/riscv/x86_frame.hpp"
 
 namespace fusemax::riscv {
@@ -18,10 +19,19 @@ class X86Operations : protected X86Frame {
     static_assert(std::has_single_bit(sizeof(PageEntry)));
     const unsigned bytes = i.operand_bytes;
     const Xbyak::RegExp entry = in_hart(pages.entries.data()) + rcx;
-    const size_t tag =
-        i.kind == Kind::store ? offsetof(PageEntry, write_page) : offsetof(PageEntry, read_page);
+    const bool stores = i.format == Format::s;
+    const bool is_float = i.kind == Kind::float_load || i.kind == Kind::float_store;
+    const size_t tag = stores ? offsetof(PageEntry, write_page) : offsetof(PageEntry, read_page);
     Label& resume = new_label();
+    Label& slowly = detour(i, steps_after, resume);
 
+    if (is_float) {
+      // With the unit on and dirty, mstatus stays as it is.
+      mov(eax, dword[in_hart(context_.mstatus)]);
+      not_(eax);
+      test(eax, CsrFile::status_fs);
+      jnz(slowly);
+    }
     lea(rax, ptr[source(i.rs1, rax) + i.immediate]);
     mov(ecx, eax);
     shr(ecx, page_bits - entry_bits);
@@ -29,20 +39,12 @@ class X86Operations : protected X86Frame {
     lea(rdx, ptr[rax + (bytes - 1)]);
     shr(rdx, page_bits);
     cmp(rdx, qword[entry + tag]);
-    jne(detour(i, steps_after, resume));
+    jne(slowly);
     mov(rdx, qword[entry + offsetof(PageEntry, host_offset)]);
 
     const Xbyak::Address memory = Xbyak::AddressFrame(8 * bytes)[rax + rdx];
-    const Reg64 result = destination(i.rd);
-    if (i.kind == Kind::store) {
-      mov(memory, sized(source(i.rs2, rcx), bytes));
-      if (context_.records_stores) emit_record_store(bytes, pages);
-    } else if (i.kind == Kind::load) {
-      bytes == 4 ? movsxd(result, memory) : movsx(result, memory);
-    } else {
-      bytes >= 4 ? mov(sized(result, bytes), memory) : movzx(result, memory);
-    }
-    if (i.kind != Kind::store) write(i.rd, result);
+    is_float ? emit_float_move(i, memory) : emit_integer_move(i, memory);
+    if (stores && context_.records_stores) emit_record_store(bytes, pages);
     L(resume);
   }
 
@@ -99,6 +101,33 @@ class X86Operations : protected X86Frame {
   }
 
  private:
+  // Both leave the address in rax after a store.
+  void emit_integer_move(const Instruction& i, const Xbyak::Address& memory) {
+    const unsigned bytes = i.operand_bytes;
+    if (i.kind == Kind::store) return mov(memory, sized(source(i.rs2, rcx), bytes));
+    const Reg64 result = destination(i.rd);
+    if (i.kind == Kind::load) {
+      bytes == 4 ? movsxd(result, memory) : movsx(result, memory);
+    } else {
+      bytes >= 4 ? mov(sized(result, bytes), memory) : movzx(result, memory);
+    }
+    write(i.rd, result);
+  }
+
+  void emit_float_move(const Instruction& i, const Xbyak::Address& memory) {
+    const Reg value = sized(rcx, i.operand_bytes);
+    if (i.kind == Kind::float_store) {
+      mov(rcx, qword[in_hart(context_.f + i.rs2)]);
+      return mov(memory, value);
+    }
+    mov(value, memory);
+    if (i.operand_bytes == 4) {
+      mov(rdx, nan_box);
+      or_(rcx, rdx);
+    }
+    mov(qword[in_hart(context_.f + i.rd)], rcx);
+  }
+
   // PageTable::record_store(), for the address in rax.
   void emit_record_store(unsigned bytes, const PageTable& pages) {
     Label& done = new_label();

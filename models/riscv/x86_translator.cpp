@@ -88,13 +88,7 @@ class X86Translator final : public Translator, private X86BitOperations {
     int steps_after = count;
     for (const Instruction& instruction : block.instructions) emit(instruction, --steps_after);
     const Instruction& last = block.instructions.back();
-    if (last.kind == Kind::system) {
-      // An interrupt may have become due, and only the hart looks.
-      mov(rax, last.next_address());
-      jmp(leave_);
-    } else if (!last.ends_block()) {
-      emit_jump(last.next_address());
-    }
+    if (last.kind != Kind::jal && last.kind != Kind::jalr) emit_jump(last.next_address());
     emit_out_of_line_code();
     while (getCurr() < static_cast<const uint8_t*>(block.entry) + min_bytes_per_block) nop();
   }
@@ -128,6 +122,8 @@ class X86Translator final : public Translator, private X86BitOperations {
       case Kind::load:
       case Kind::load_unsigned:
       case Kind::store:
+      case Kind::float_load:
+      case Kind::float_store:
         return emit_access(i, steps_after, (*context_.pages)[block_->origin.privilege]);
       case Kind::mulh:
       case Kind::mulhu:

@@ -208,6 +208,8 @@ BootImage load_boot_image(const BootFiles& files, const Config& config, Firmware
       files.kernel.empty() ? 0
                            : layout.add_program(open(files.kernel, true), layout.next_megapage());
 
+  if (!files.kernel.empty() && files.bios != "none") options.hart.kernel_entry = kernel_entry;
+
   // Where there is room, the tree and the initrd are where QEMU puts them.
   DeviceTreeSettings settings{declared_memory(config), config.cpu.frequency_hz, files.append};
   const std::uint64_t memory_end = BootLayout::end_of(settings.memory);

@@ -70,6 +70,9 @@ std::string why_unhandled(const riscv::UnhandledTrap& unhandled, const ElfImage&
     case Why::no_handler:
       return fmt::format("there is no handler: {}tvec leads to {}, which cannot be fetched",
                          mode_letter(unhandled.trap), handler);
+    case Why::restarts_kernel:
+      return fmt::format(
+          "there is no handler: the kernel has not set stvec, which leads back to {}", handler);
     case Why::handler_traps:
       return fmt::format("the handler at {} keeps trapping: {}", handler,
                          describe_trap(unhandled.nested.value_or(unhandled.trap), image));
