@@ -1,4 +1,4 @@
-"""Seeded random RV64GC programs. Each logs every result, and writes the log to `signature`.
+"""Seeded random machine-mode programs. Each logs every result, and writes the log to `signature`.
 
 The assembler encodes the instructions, so nothing here shares a table with the core.
 """
@@ -19,6 +19,12 @@ REGISTER_OPS = words(
     "add sub sll slt sltu xor srl sra or and addw subw sllw srlw sraw "
     "mul mulh mulhsu mulhu div divu rem remu mulw divw divuw remw remuw"
 )
+BIT_OPS = words(
+    "add.uw sh1add sh2add sh3add sh1add.uw sh2add.uw sh3add.uw andn orn xnor max maxu min minu "
+    "rol rolw ror rorw bclr bext binv bset"
+)
+BIT_OPS_OF_ONE = words("clz clzw ctz ctzw cpop cpopw sext.b sext.h zext.h orc.b rev8")
+BIT_PLACE_OPS = dict.fromkeys(words("slli.uw rori bclri bexti binvi bseti"), 64) | {"roriw": 32}
 IMMEDIATE_OPS = words("addi slti sltiu xori ori andi addiw")
 SHIFT_OPS = {"slli": 64, "srli": 64, "srai": 64, "slliw": 32, "srliw": 32, "sraiw": 32}
 BRANCHES = words("beq bne blt bge bltu bgeu")
@@ -85,6 +91,17 @@ class Generator:
             f"{rng.choice(IMMEDIATE_OPS)} {rd}, {self.x()}, {immediate}",
             f"{shift} {rd}, {self.x()}, {rng.randrange(SHIFT_OPS[shift])}",
             f"{rng.choice(['lui', 'auipc'])} {rd}, {rng.getrandbits(20)}",
+        ]
+        return [rng.choice(forms)], rd
+
+    def item_bits(self):
+        rd, rng = self.x(), self.rng
+        a, b = (rng.choice([rd, self.x(), self.x()]) for _ in range(2))
+        by_place = rng.choice(list(BIT_PLACE_OPS))
+        forms = [
+            *[f"{rng.choice(BIT_OPS)} {rd}, {a}, {b}"] * 2,
+            f"{rng.choice(BIT_OPS_OF_ONE)} {rd}, {a}",
+            f"{by_place} {rd}, {a}, {rng.randrange(BIT_PLACE_OPS[by_place])}",
         ]
         return [rng.choice(forms)], rd
 
@@ -220,6 +237,7 @@ class Generator:
             self.item_fresh_integer: 8,
             self.item_register: 16,
             self.item_immediate: 8,
+            self.item_bits: 14,
             self.item_memory: 8,
             self.item_jump: 5,
             self.item_atomic: 4,
@@ -243,8 +261,32 @@ class Generator:
         ]
 
 
+# Writes all from `scratch` to the address in `log_end` to the file, and powers off.
+WRITE_SIGNATURE = """
+  la a1, block; la t0, name; sd t0, 0(a1)
+  li a0, 1; call semihost
+  la a1, block; sd a0, 0(a1); la t0, scratch; sd t0, 8(a1)
+  ld t1, log_end; sub t1, t1, t0; sd t1, 16(a1)
+  li a0, 5; call semihost
+  li t0, 0x100000; li t1, 0x5555; sw t1, 0(t0)
+1: j 1b
+
+  .balign 16
+  .option norvc
+semihost:
+  slli x0, x0, 31; ebreak; srai x0, x0, 7
+  ret
+
+  .pushsection .data
+block: .dword 0, 5, 9
+log_end: .dword 0
+name: .string "signature"
+  .popsection
+"""
+
 TEMPLATE = """
   .option norelax
+  .option arch, +zba, +zbb, +zbs
   .globl _start
 _start:
   la t0, handler; csrw mtvec, t0
@@ -261,19 +303,7 @@ round:
   j round
 1:
 {final}
-  la a1, block; la t0, name; sd t0, 0(a1)
-  li a0, 1; call semihost
-  la a1, block; sd a0, 0(a1); la t0, scratch; sd t0, 8(a1)
-  ld t1, log_end; sub t1, t1, t0; sd t1, 16(a1)
-  li a0, 5; call semihost
-  li t0, 0x100000; li t1, 0x5555; sw t1, 0(t0)
-1: j 1b
-
-  .balign 16
-  .option norvc
-semihost:
-  slli x0, x0, 31; ebreak; srai x0, x0, 7
-  ret
+{write_signature}
 handler:
   .irp csr, mcause, mtval, mepc
   csrr {temp}, \\csr; sd {temp}, 0({log}); addi {log}, {log}, 16
@@ -285,10 +315,6 @@ handler:
   mret
 
   .data
-  .balign 4096
-block: .dword 0, 5, 9
-log_end: .dword 0
-name: .string "signature"
   .balign 8
 floats: .dword {floats}
   .balign 4096
@@ -321,6 +347,7 @@ def random_program(seed, items):
         log=generator.log,
         temp=generator.temp,
         rounds=ROUNDS,
+        write_signature=WRITE_SIGNATURE,
         initial="\n".join(initial),
         body="\n".join(body),
         final="\n".join(final),

@@ -33,11 +33,20 @@ def assemble(folder, text, *flags):
     return compile_program(source, folder / "program.elf", *(flags or BARE))
 
 
-def qemu(elf, *arguments, **options):
+def build_kernel(folder, load_address=0x80200000, reset_type=0):
+    script = folder / "kernel.ld"
+    sections = f".text : AT({load_address}) {{ *(.text) }} .data : {{ *(.data) }}"
+    script.write_text(f"SECTIONS {{ . = 0xffffffffc0200000; {sections} }}")
+    flags = ["-g", "-nostdlib", f"-T{script}", f"-DRESET_TYPE={reset_type}"]
+    return compile_program(PROGRAMS / "kernel.S", folder / "kernel.elf", *flags)
+
+
+def qemu(elf, *arguments, bios="none", **options):
     """The UART and the semihosting console both go to standard output, as they do here."""
     semihosting = ",".join(["enable=on,chardev=console", *(f"arg={a}" for a in arguments or [""])])
     command = [
-        *("qemu-system-riscv64", "-M", "virt", "-bios", "none", "-display", "none"),
+        *("qemu-system-riscv64", "-M", "virt", "-bios", bios, "-display", "none"),
+        *("-cpu", "rv64,h=false,sstc=false", "-m", "256M"),
         *("-chardev", "stdio,id=console,mux=on", "-serial", "chardev:console"),
         *("-semihosting-config", semihosting, "-kernel", elf),
     ]

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from riscv_tools import PICOLIBC, compile_program, compile_text
+from riscv_tools import PICOLIBC, build_kernel, compile_program, compile_text
 
 
 @pytest.fixture
@@ -246,3 +246,32 @@ def test_the_manuals_first_firmware(board, source_dir, tmp_path):
         session, "Breakpoint 1, fmx_submit", r"main \(\) at .*main.c", "exited normally"
     )
     assert re.search(r"[1-9]\d* cycles", simulator.communicate(timeout=60)[0])
+
+
+def test_a_kernel_is_debugged_by_virtual_addresses(board, tmp_path):
+    kernel = build_kernel(tmp_path)
+    simulator, attach = board(f"--kernel={kernel}")
+    simulator.stdin.write("xyxy")
+    simulator.stdin.flush()
+    session = gdb(
+        kernel,
+        *(attach, "info registers priv", "break on_interrupt", "continue", "info registers priv"),
+        *("p/x $scause", "x/s &message", "x/x 0x1000", "delete"),
+        *("watch *(char*)&key", "continue"),
+        *("delete", "monitor reset", "maintenance flush register-cache", "p/x $satp"),
+        *("hbreak report", "continue", "set var *(char*)&key = 'z'", "stepi", "continue"),
+    )
+    assert_in_order(
+        session,
+        r"priv +0x3",
+        r"Breakpoint 1, on_interrupt",
+        r"priv +0x1",
+        r"= 0x8000000000000005",
+        r'"source \?, key',
+        "Cannot access memory at address 0x1000",
+        r"New value = 121",
+        r"= 0x0$",
+        r"Breakpoint 3, report",
+        "exited normally",
+    )
+    assert simulator.communicate(timeout=60)[0].endswith("key z\n")

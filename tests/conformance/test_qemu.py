@@ -3,6 +3,7 @@
 import os
 
 import pytest
+import riscv_privileged
 from riscv_programs import ENTRY, ROUNDS, first_difference, random_program
 from riscv_tools import PICOLIBC, PROGRAMS, assemble, compile_program, qemu
 
@@ -22,6 +23,21 @@ def test_a_random_program_leaves_the_same_state(vp, tmp_path, seed):
         signature.unlink()
         vp("boot", elf, *options, cwd=tmp_path)
         assert first_difference(signature.read_bytes(), expected, texts) is None, options
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_random_modes_and_page_tables_give_the_same_traps(vp, tmp_path, seed):
+    source, texts = riscv_privileged.random_program(seed)
+    elf = assemble(tmp_path, source)
+    signature = tmp_path / "signature"
+    assert qemu(elf, cwd=tmp_path).returncode == 0
+    expected = signature.read_bytes()
+    assert riscv_privileged.causes_in(expected) >= {2, 3, 5, 7, 8, 9, 11, 12, 13, 15}
+    for options in ([], ["--no-translate"], ["--set", "simulator.dmi=false"], ["--sanitize"]):
+        signature.unlink()
+        vp("boot", elf, "--set=cpu.supervisor=true", *options, cwd=tmp_path)
+        difference = riscv_privileged.first_difference(signature.read_bytes(), expected, texts)
+        assert difference is None, options
 
 
 @pytest.mark.parametrize("level", ["-O0", "-O2", "-Os"])

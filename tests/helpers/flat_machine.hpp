@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <map>
 #include <vector>
 
 #include "fusemax/models/riscv/hart.hpp"
@@ -12,7 +13,7 @@ namespace fusemax::test {
 class FlatMachine : public riscv::Environment {
  public:
   static constexpr std::uint64_t base = 0x8000'0000;
-  static constexpr std::uint64_t size_bytes = 4 * riscv::page_bytes;
+  static constexpr std::uint64_t size_bytes = 16 * riscv::page_bytes;
 
   explicit FlatMachine(riscv::HartOptions options = {}) : hart(*this, options) { hart.pc = base; }
 
@@ -37,6 +38,7 @@ class FlatMachine : public riscv::Environment {
     return true;
   }
   bool fetch(std::uint64_t address, std::span<std::uint8_t> data) override {
+    ++fetches_by_page[address >> riscv::page_bits];
     return read(address, data);
   }
   riscv::DirectPage direct_page(std::uint64_t address, bool /*for_write*/) override {
@@ -47,6 +49,7 @@ class FlatMachine : public riscv::Environment {
   std::uint64_t timer_ticks() override { return hart.steps() / 100; }
 
   std::vector<std::uint8_t> memory = std::vector<std::uint8_t>(size_bytes);
+  std::map<std::uint64_t, unsigned> fetches_by_page;
   riscv::Hart hart;
 
  private:
@@ -57,13 +60,19 @@ class FlatMachine : public riscv::Environment {
 
 namespace rv {
 enum Csr : std::uint16_t {
+  stvec = 0x105,
+  sepc = 0x141,
+  satp = 0x180,
   mstatus = 0x300,
+  medeleg = 0x302,
+  mideleg = 0x303,
   mie = 0x304,
   mtvec = 0x305,
   mcountinhibit = 0x320,
   mepc = 0x341,
   mcause = 0x342,
   mtval = 0x343,
+  mip = 0x344,
   pmpcfg0 = 0x3a0,
   pmpaddr0 = 0x3b0,
   minstret = 0xb02,

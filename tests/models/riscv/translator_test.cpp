@@ -21,7 +21,8 @@ std::uint32_t with_field(std::uint32_t word, int low, int width, std::uint32_t v
 std::uint32_t random_instruction(std::mt19937_64& random) {
   const Encoding* encoding = nullptr;
   do {
-    encoding = &integer_encodings()[random() % integer_encodings().size()];
+    const auto table = random() % 3 != 0 ? integer_encodings() : bit_encodings();
+    encoding = &table[random() % table.size()];
   } while (encoding->kind == Kind::jal || encoding->kind == Kind::jalr);
   std::uint32_t word = encoding->match | (random() & ~encoding->mask);
   if (encoding->format == Format::b) return with_field(with_field(word, 25, 7, 0), 7, 5, 8);
