@@ -1,12 +1,15 @@
 #include <algorithm>
 
+#include "builder/fmx_math.h"
+#include "builder/fmx_transfer_cost.h"
 #include "fusemax/platform/cascade/compiler/estimate.hpp"
 #include "fusemax/platform/cascade/compiler/phases.hpp"
 
 namespace fusemax::cascade::compiler {
 namespace {
 
-/// The 2D array takes work until the 1D array is busy for no more than this share of its time.
+/// The 2D array takes work until the 1D array is busy for no more than this share of its time, or
+/// of the DMA engine's.
 constexpr double lanes_share = 0.75;
 
 Dims dims_of(const Plan& plan, Source source) {
@@ -58,6 +61,17 @@ void shape(Plan& plan, Step& step) {
   }
 }
 
+double least_dma_cycles(const Plan& plan) {
+  std::uint64_t bytes = 0;
+  for (const Variable& variable : plan.variables) {
+    if (variable.array == none) continue;
+    std::uint64_t own = fmx_dtype_bytes(variable.dtype);
+    for (const DimId dim : EachOf{variable.dims}) own = fmx_product(own, plan.graph.dims[dim].size);
+    bytes = fmx_sum(bytes, own);
+  }
+  return static_cast<double>(fmx_peak_cycles(&plan.room.caps, bytes));
+}
+
 bool can_move_to_2d(const Plan& plan, const Step& step) {
   const bool has_pes = (plan.room.caps.features & FMX_FEATURE_EXTENDED_PE) != 0;
   return has_pes && step.opcode != FMX_OP_DIVIDE && step.opcode != FMX_OP_RSQRT &&
@@ -72,6 +86,7 @@ void bind(Plan& plan) {
     double cycles_1d, cycles_2d;
   };
   std::vector<Move> moves;
+  const double busy_dma = least_dma_cycles(plan);
   double busy_1d = 0;
   double busy_2d = 0;
   for (Step& step : plan.steps) {
@@ -87,7 +102,7 @@ void bind(Plan& plan) {
   }
   std::ranges::stable_sort(moves, std::greater{}, &Move::cycles_1d);
   for (const Move& move : moves) {
-    if (busy_1d <= lanes_share * busy_2d) break;
+    if (busy_1d <= lanes_share * std::max(busy_2d, busy_dma)) break;
     move.step->is_on_2d = true;
     busy_1d -= move.cycles_1d;
     busy_2d += move.cycles_2d;

@@ -40,33 +40,83 @@ double array2d_cycles(const Plan& plan, const Step& step) {
   return step.opcode == FMX_OP_COPY ? edge : pe_cycles(step);
 }
 
-/// How many runs of the step can be under way before one has to wait for a slot.
-double runs_in_flight(const Plan& plan, const Step& step) {
-  const Variable& held =
-      plan.variables[step.opcode == FMX_OP_LOAD ? step.result : step.sources[0].variable];
-  if (held.space == FMX_SPACE_TILE) return plan.tile_ring_depths[held.tile_ring];
-  return held.is_pooled ? 1 : static_cast<double>(plan.slots(held.dims, held.scope)) * held.copies;
+struct StepCost {
+  fmx_engine_t engine;
+  double runs, cycles, latency;
+};
+
+StepCost cost_of(const Plan& plan, const Step& step) {
+  const fmx_caps_t& caps = plan.room.caps;
+  const double runs = plan.runs(step);
+  if (is_dma(step.opcode)) {
+    return {FMX_ENGINE_DMA, runs, transfer_cycles(plan, step),
+            step.opcode == FMX_OP_LOAD ? caps.dram_latency_cycles : 0.0};
+  }
+  if (!step.is_on_2d) return {FMX_ENGINE_ARRAY1D, runs, lane_cycles(plan, step), 0};
+  return {FMX_ENGINE_ARRAY2D, runs, array2d_cycles(plan, step),
+          step.opcode == FMX_OP_REDUCE_MAX ? caps.array2d_rows : 0.0};
 }
 
-/// The scoreboard looks only so far ahead, so loops that are longer than that don't overlap.
-double phased_cycles(const Plan& plan, std::vector<Busy> busy, std::vector<double> operations) {
-  std::vector<double> own_operations = operations;
-  double cycles = 0;
-  for (std::size_t id = plan.scopes.size(); id-- != 0;) {
-    const Scope& scope = plan.scopes[id];
-    const double window = plan.room.caps.window;
-    const bool has_phases = operations[id] != own_operations[id];
-    if (id == 0 || operations[id] > window * plan.scopes[scope.parent].runs) {
-      // A few operations between two long loops hide behind them.
-      cycles += busiest(busy[id]) *
-                (has_phases ? std::min(1.0, own_operations[id] / scope.runs / window) : 1);
-    } else {
-      std::ranges::transform(busy[id], busy[scope.parent], busy[scope.parent].begin(), std::plus{});
-      own_operations[scope.parent] += operations[id];
-    }
-    if (id != 0) operations[scope.parent] += operations[id];
+/// How long all runs of a step with a latency take, if its ring is all that holds them up.
+double ring_cycles(const Plan& plan, const std::vector<StepCost>& costs, std::size_t at) {
+  const Step& step = plan.steps[at];
+  double held_cycles = costs[at].cycles + costs[at].latency;
+  if (step.opcode != FMX_OP_LOAD) {
+    return costs[at].runs * held_cycles /
+           plan.tile_ring_depths[plan.variables[step.sources[0].variable].tile_ring];
   }
-  return cycles;
+  const Variable& held = plan.variables[step.result];
+  double since_load = held_cycles;
+  for (std::size_t later = at + 1;
+       later < costs.size() && plan.lies_in(plan.steps[later].scope, step.scope); ++later) {
+    if (costs[later].engine == FMX_ENGINE_DMA) continue;
+    if (reads(plan.steps[later], step.result)) held_cycles = since_load + costs[later].cycles;
+    since_load += costs[later].cycles + costs[later].latency;
+  }
+  const double slots =
+      held.is_pooled ? 1 : static_cast<double>(plan.slots(held.dims, held.scope)) * held.copies;
+  return costs[at].runs * held_cycles / slots;
+}
+
+/// The outermost loop in whose first iteration alone the step runs, or else scope 0.
+ScopeId loop_of_first_use(const Plan& plan, const Step& step) {
+  ScopeId found = 0;
+  if (step.guard.kind != Guard::if_all_first) return found;
+  for (ScopeId id = step.scope; plan.scopes[id].depth > step.guard.depth;
+       id = plan.scopes[id].parent) {
+    if (has(step.guard.dims, plan.scopes[id].loop.dim)) found = id;
+  }
+  return found;
+}
+
+/// Loops that follow each other overlap only by `slack`, the cycles that an engine can run ahead.
+/// So do a loop's first iteration, which may load for all the others, and the second.
+double phased_cycles(const Plan& plan, const std::vector<StepCost>& costs, double slack) {
+  std::vector<Busy> own(plan.scopes.size());
+  std::vector<double> first_loads(plan.scopes.size());
+  for (std::size_t at = 0; at < costs.size(); ++at) {
+    const double cycles = costs[at].runs * costs[at].cycles;
+    own[plan.steps[at].scope][costs[at].engine] += cycles;
+    first_loads[loop_of_first_use(plan, plan.steps[at])] += cycles;
+  }
+  std::vector<Busy> all = own;
+  std::vector<double> unhidden(plan.scopes.size());
+  for (std::size_t id = plan.scopes.size();;) {
+    const Scope& scope = plan.scopes[--id];
+    const double beyond_slack = unhidden[id] + std::max(0.0, busiest(own[id]) - slack * scope.runs);
+    double cycles =
+        std::max(busiest(all[id]), beyond_slack > 0 ? beyond_slack + slack * scope.runs : 0);
+    if (id == 0) return cycles;
+    const double entries = plan.scopes[scope.parent].runs;
+    const double first_share = entries / scope.runs;
+    const double first_transfers =
+        first_loads[id] + first_share * (all[id][FMX_ENGINE_DMA] - first_loads[id]);
+    cycles = std::max(cycles, first_transfers - slack * entries +
+                                  (1 - first_share) * std::max(all[id][FMX_ENGINE_ARRAY1D],
+                                                               all[id][FMX_ENGINE_ARRAY2D]));
+    unhidden[scope.parent] += std::max(0.0, cycles - slack * entries);
+    std::ranges::transform(all[id], all[scope.parent], all[scope.parent].begin(), std::plus{});
+  }
 }
 
 }  // namespace
@@ -91,43 +141,41 @@ double lane_cycles(const Plan& plan, const Step& step) {
 
 double estimated_cycles(const Plan& plan) {
   const fmx_caps_t& caps = plan.room.caps;
-  std::vector<Busy> busy(plan.scopes.size());
-  std::vector<double> operations(plan.scopes.size());
+  std::vector<StepCost> costs;
+  costs.reserve(plan.steps.size());
+  for (const Step& step : plan.steps) costs.push_back(cost_of(plan, step));
   Busy total{};
+  double commands = 0;
   double loads = 0;
+  double longest = 0;
+  double moved_rows = 0;
   double one_tile = 0;
   double longest_waits = 0;
   double all_waits = 0;
-  for (const Step& step : plan.steps) {
-    const double runs = plan.runs(step);
-    const fmx_engine_t engine = is_dma(step.opcode) ? FMX_ENGINE_DMA
-                                : step.is_on_2d     ? FMX_ENGINE_ARRAY2D
-                                                    : FMX_ENGINE_ARRAY1D;
-    const double cycles = is_dma(step.opcode) ? transfer_cycles(plan, step)
-                          : step.is_on_2d     ? array2d_cycles(plan, step)
-                                              : lane_cycles(plan, step);
-    busy[step.scope][engine] += runs * cycles;
+  for (std::size_t at = 0; at < costs.size(); ++at) {
+    const Step& step = plan.steps[at];
+    const auto [engine, runs, cycles, latency] = costs[at];
     total[engine] += runs * cycles;
-    operations[step.scope] += runs;
+    commands += runs;
     one_tile += cycles;
-    const double latency = step.opcode == FMX_OP_LOAD ? caps.dram_latency_cycles
-                           : step.opcode == FMX_OP_REDUCE_MAX && step.is_on_2d ? caps.array2d_rows
-                                                                               : 0;
-    if (latency == 0) continue;
+    if (engine != FMX_ENGINE_DMA) longest = std::max(longest, cycles);
+    if (step.is_on_2d && step.opcode == FMX_OP_COPY)
+      moved_rows += runs * plan.mean_tile_size(step.row);
     if (step.opcode == FMX_OP_LOAD) loads += runs;
-    const double waits = runs * (latency + cycles) / runs_in_flight(plan, step);
+    const double waits = latency != 0 ? ring_cycles(plan, costs, at) : 0;
     longest_waits = std::max(longest_waits, waits);
     all_waits += waits;
   }
-  const double commands = std::accumulate(operations.begin(), operations.end(), 0.0);
   const double all_busy = std::accumulate(total.begin(), total.end(), 0.0);
   const double window_waits = std::min(loads, commands / caps.window) * caps.dram_latency_cycles;
-  const double bound = plan.choices.ring_depth <= 1
-                           ? all_busy + all_waits
-                           : std::max({busiest(total), phased_cycles(plan, busy, operations),
-                                       longest_waits, window_waits});
+  const double slack = std::min(std::min(plan.choices.ring_depth, 4U) * longest,
+                                caps.window * busiest(total) / commands);
+  const double bound =
+      plan.choices.ring_depth <= 1
+          ? all_busy + all_waits
+          : std::max({phased_cycles(plan, costs, slack), longest_waits, window_waits});
   return std::max(bound, commands * caps.issue_cycles) + one_tile +
-         unhidden_share * (all_busy + all_waits + window_waits + commands);
+         unhidden_share * (all_busy + all_waits + window_waits + commands + moved_rows / 8);
 }
 
 }  // namespace fusemax::cascade::compiler

@@ -220,13 +220,13 @@ class Lowering {
     return {graph_.steps[is_end ? recurrence.write : recurrence.read].result};
   }
 
-  /// A divisor leaves the sum only to lay a product bare, and only if the sum doesn't vary it.
+  /// A divisor that the sum doesn't vary leaves it, if it is a constant or lays a product bare.
   void take_apart(const Expression& expression, Dims over, Quotient& quotient) const {
     const std::vector<Expression>& arguments = expression.arguments;
     if (expression.op == Op::multiply) {
       for (const Expression& factor : arguments) take_apart(factor, over, quotient);
     } else if (expression.op == Op::divide && (dims_of(arguments[1]) & over) == 0 &&
-               has_outer_product(arguments[0], over)) {
+               (reads_of(arguments[1]).empty() || has_outer_product(arguments[0], over))) {
       take_apart(arguments[0], over, quotient);
       quotient.divisors.push_back(&arguments[1]);
     } else {
@@ -279,7 +279,9 @@ class Lowering {
       Source value = evaluate(*factor);
       value = builder_.widened(value, ragged_pairs(bound, builder_.dims_of(value)));
       covered |= builder_.dims_of(value);
-      (is_contraction && !varies(factor) ? outside : inside).push_back(value);
+      const bool is_needed_inside = inside.empty() && factor == factors.back();
+      const bool is_free = is_contraction ? !varies(factor) : reads_of(*factor).empty();
+      (is_free && !is_needed_inside ? outside : inside).push_back(value);
     }
     inside[0] = builder_.widened(inside[0], bound & ~covered);
     outside.push_back(builder_.sum_of_product(inside, over & (covered | bound)));

@@ -50,7 +50,7 @@ class Placement {
     if (depth <= 1 || scope == 0) return 1;
     const std::uint64_t slots = plan_.slots(variable.dims, scope);
     if (slots > 1) return slots < 4 * depth && depth > 2 ? 2 : 1;
-    return slot_bytes(variable, scope) <= small_tile_bytes ? 8 : depth;
+    return slot_bytes(variable, scope) <= small_tile_bytes ? std::max(depth, 8U) : depth;
   }
 
   std::uint64_t bytes_of(const Variable& variable, ScopeId scope) const {

@@ -15,6 +15,8 @@ constexpr double never = std::numeric_limits<double>::infinity();
 /// The steps of all the plans that are tried, which bounds the search's time.
 constexpr std::int64_t most_planned_steps = 60'000;
 constexpr std::size_t most_columns_tried = 6;
+/// An estimate is too coarse to tell smaller gains from losses.
+constexpr double least_gain = 0.002;
 constexpr std::size_t climbs = 3;
 
 template <typename Item>
@@ -76,7 +78,7 @@ class Search {
     change(choices);
     if (choices == best.choices) return false;
     const double cycles = cycles_of(choices);
-    if (cycles >= best.cycles * (1 - 1e-4)) return false;
+    if (cycles >= best.cycles * (1 - least_gain)) return false;
     best = {std::move(choices), cycles};
     return true;
   }
@@ -203,7 +205,7 @@ class Search {
           try_change(best, [&](Choices& choices) { move_item(choices.columns, from, to); });
         }
       }
-      for (const std::uint32_t depth : {4, 2, 1, 0}) {
+      for (const std::uint32_t depth : {16, 8, 4, 2, 1, 0}) {
         try_change(best, [&](Choices& choices) { choices.ring_depth = depth; });
       }
       try_change(best,

@@ -220,7 +220,7 @@ class RandomCascade {
       if (!nested_) current = formed("({} + {}) / 2", current, tensors_.back());
     } else if (dice_.one_in(2)) {
       Read step = any(tensors_);
-      step = formed("tanh({} * {})", current, step);
+      step = formed("tanh({} * tanh({}))", current, step);
       current = assign(joined(left_of(step.ranks), joined(outer.ranks, {along})), step, true);
     }
     const Read other = tensors_[dice_.between(0, static_cast<std::int64_t>(known) - 1)];
