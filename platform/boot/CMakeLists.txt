@@ -1,3 +1,3 @@
 fusemax_component(PUBLIC fusemax_config fusemax_gdb fusemax_support fusemax_system
-                  PRIVATE fusemax_driver PkgConfig::libdw PkgConfig::libelf fmt::fmt
+                  PRIVATE Boost::headers fusemax_driver PkgConfig::libdw PkgConfig::libelf fmt::fmt
                           ${FUSEMAX_FDT_LIBRARY})

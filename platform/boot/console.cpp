@@ -27,11 +27,13 @@ bool descriptor_is_ready(int descriptor, short event, std::chrono::milliseconds 
 void Console::put(std::uint8_t byte) { write({reinterpret_cast<const char*>(&byte), 1}); }
 
 void Console::write(std::string_view text) {
+  if (script_) return script_->on_output(text);
   pending_ += text;
   if (pending_.size() >= console_buffer_bytes || text.ends_with('\n')) send_pending();
 }
 
 void Console::write_error(std::string_view text) {
+  if (script_) return write(text);
   send_pending();
   send(errors_, text);
 }
@@ -96,7 +98,17 @@ bool Console::holds(std::size_t size_bytes) {
   return received_.size() - taken_ >= size_bytes;
 }
 
+void Console::feed(std::string_view text) {
+  if (input_ended_) throw InputError("the firmware's input has been closed");
+  received_.erase(0, std::exchange(taken_, 0));
+  received_ += text;
+}
+
 bool Console::receive(std::chrono::milliseconds timeout) {
+  if (script_) {
+    if (!input_ended_ && timeout.count() != 0) script_->on_wait();
+    return false;
+  }
   if (input_ended_ || !descriptor_is_ready(input_, POLLIN, timeout)) return false;
   if (is_background_job(input_)) {
     poll(nullptr, 0, static_cast<int>(timeout.count()));

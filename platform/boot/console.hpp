@@ -18,6 +18,18 @@ class Console : public SerialLine {
   /// File descriptors, which stay open.
   Console(int input, int output, int errors) : input_(input), output_(output), errors_(errors) {}
 
+  /// What stands in for the descriptors when a program drives the firmware.
+  struct Script {
+    std::function<void(std::string_view)> on_output;  ///< Unbuffered, and errors too.
+    std::function<void()> on_wait;                    ///< In place of waiting for input.
+  };
+  explicit Console(Script script)
+      : input_(-1), output_(-1), errors_(-1), script_(std::move(script)) {}
+  bool is_scripted() const { return script_.has_value(); }
+  /// A script's input, and its end.
+  void feed(std::string_view text);
+  void end_input() { input_ended_ = true; }
+
   void put(std::uint8_t byte) override;
   std::optional<std::uint8_t> peek() override;
   void drop() override;
@@ -56,6 +68,7 @@ class Console : public SerialLine {
   int input_;
   int output_;
   int errors_;
+  std::optional<Script> script_;
   std::optional<RawTerminal> terminal_;
   std::function<void()> before_output_;
   std::string pending_;

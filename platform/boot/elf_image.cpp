@@ -195,7 +195,9 @@ class ElfImage::Reader {
 
   void read_symbols(ElfImage& image, Elf_Data* table, std::size_t names) const {
     GElf_Sym symbol;
+    std::string source;
     for (int index = 1; gelf_getsym(table, index, &symbol) != nullptr; ++index) {
+      if (GELF_ST_TYPE(symbol.st_info) == STT_FILE) source = string_at(names, symbol.st_name);
       if (symbol.st_shndx == SHN_UNDEF || GELF_ST_TYPE(symbol.st_info) > STT_FUNC) continue;
       std::string name = string_at(names, symbol.st_name);
       const bool is_assembler_mark =
@@ -203,7 +205,8 @@ class ElfImage::Reader {
       if (is_assembler_mark) continue;
       const bool may_be_code =
           GELF_ST_TYPE(symbol.st_info) != STT_OBJECT && symbol.st_shndx != SHN_ABS;
-      image.symbols_.push_back({std::move(name), symbol.st_value, symbol.st_size, may_be_code});
+      image.symbols_.push_back({std::move(name), symbol.st_value, symbol.st_size, may_be_code,
+                                GELF_ST_BIND(symbol.st_info) == STB_LOCAL ? source : ""});
     }
   }
 

@@ -59,6 +59,9 @@ class ElfImage {
 
   /// A section named ".NAME" stands in for the symbol, which a stripped file lacks.
   std::optional<std::uint64_t> address_of(std::string_view name) const;
+  /// A symbol as its source names it: a static one too, as NAME or FILE:NAME, and one of C++. The
+  /// size is 0 for a label. Throws InputError if there is none, or several.
+  AddressRange find_symbol(std::string_view name) const;
   /// Such as "0x80000124 <main+0x24>", or the number alone if no symbol is near.
   std::string describe(std::uint64_t address) const;
   /// In order of address, with no overlap. A label outside any function reaches to the next symbol.
@@ -72,6 +75,7 @@ class ElfImage {
     std::uint64_t address = 0;
     std::uint64_t size_bytes = 0;
     bool may_be_code = false;
+    std::string file;  ///< The source of a static one.
   };
 
   ElfImage() = default;

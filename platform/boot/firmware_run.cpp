@@ -114,6 +114,11 @@ FirmwareStop FirmwareRun::debug(bool single_step, const std::function<bool()>& s
   return advance(single_step ? Mode::single_step : Mode::debugged, should_stop);
 }
 
+void FirmwareRun::poll_soon() {
+  host_is_due_ = true;
+  board_->cpu.request_halt();
+}
+
 void FirmwareRun::reset() {
   program_.note_end_of_stop(hart().pc);
   board_->reset(program_.entry());
@@ -154,7 +159,7 @@ FirmwareStop FirmwareRun::advance(Mode mode, const std::function<bool()>& should
   throw InterruptedAt(failure_stop(interrupted.what(), hart(), image_).error);
 } catch (const FindingError& finding) {
   console_.flush();
-  if (mode == Mode::alone) throw;
+  if (mode == Mode::alone || console_.is_scripted()) throw;
   finding_ = finding.what();
   return {FirmwareStop::Kind::failed, 0, *finding_};
 }
@@ -261,6 +266,7 @@ void FirmwareRun::linger_in_sleep() {
   const std::uint64_t slept = board_->cpu.sleep_cycles();
   const std::uint64_t seconds =
       (slept - std::exchange(lingered_sleep_cycles_, slept)) / options_.frequency_hz;
+  if (console_.is_scripted()) return;
   if (options_.real_time || !board_->uart.listens() || console_.input_ended()) return;
   linger_until_ = std::chrono::steady_clock::now() +
                   std::chrono::milliseconds(1000 * seconds / most_times_real_time);

@@ -48,6 +48,9 @@ class FirmwareRun : public DebugTarget, private GuestMemory {
   /// throws.
   FirmwareStop run(const std::function<bool()>& should_stop = {});
 
+  /// Has `should_stop` asked, and the console's input looked at, after the current instruction.
+  void poll_soon();
+
   /// Resets the CPU and every device, and loads the program again. Time and counters go on.
   void reset();
 

@@ -18,8 +18,6 @@ constexpr std::uint64_t guard_margin_bytes = 256 << 20;
 constexpr const char* timing_only_advice =
     "--timing-only gives a job's counters with almost no memory";
 
-}  // namespace
-
 bool warn_if_too_large_for_host(const Job& job) {
   std::uint64_t writable_bytes = 0;
   for (const auto& region : job.regions) {
@@ -33,6 +31,15 @@ bool warn_if_too_large_for_host(const Job& job) {
       fmt::format("the job may write {}, but {} leaves {}; {}", format_bytes(writable_bytes),
                   room.limit, format_bytes(room.bytes), timing_only_advice));
   return true;
+}
+
+}  // namespace
+
+void guard_host_memory(PlatformOptions& options) {
+  if (options.accelerator.timing_only) return;
+  options.accelerator.before_job = [warned = false](const Job& job) mutable {
+    warned = warned || warn_if_too_large_for_host(job);
+  };
 }
 
 void require_room_for_dram(Platform& platform) {

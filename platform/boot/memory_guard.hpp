@@ -5,8 +5,8 @@
 
 namespace fusemax {
 
-/// A job need not fill its regions, so this only warns. Returns whether it did.
-bool warn_if_too_large_for_host(const Job& job);
+/// Has the first job that may not fit warned of. It need not fill its regions, so it runs.
+void guard_host_memory(PlatformOptions& options);
 
 /// Throws RunError when DRAM has taken nearly all of this machine's memory.
 void require_room_for_dram(Platform& platform);

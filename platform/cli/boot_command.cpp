@@ -5,13 +5,13 @@
 #include <optional>
 
 #include "fusemax/platform/boot/boot_image.hpp"
+#include "fusemax/platform/boot/boot_result.hpp"
 #include "fusemax/platform/boot/debug_loop.hpp"
 #include "fusemax/platform/boot/memory_guard.hpp"
 #include "fusemax/platform/cli/commands.hpp"
 #include "fusemax/platform/cli/progress_line.hpp"
 #include "fusemax/platform/cli/shared_options.hpp"
-#include "fusemax/platform/profiling/coverage.hpp"
-#include "fusemax/platform/profiling/profile.hpp"
+#include "fusemax/platform/profiling/measurements.hpp"
 #include "fusemax/platform/results/summary.hpp"
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/output_file.hpp"
@@ -27,8 +27,7 @@ struct BootOptions {
   FirmwareOptions firmware;
   std::string semihosting_root = ".";
   std::optional<std::uint16_t> gdb_port;
-  std::string coverage_path;
-  std::string profile_path;
+  MeasurementFiles measured;
   bool line_input = false;
   bool translate = true;
   bool quiet = false;
@@ -76,65 +75,14 @@ void add_boot_options(CommandLine& line, BootOptions& options) {
   add_simulation_options(line, options.settings);
   add_output_options(line, options.outputs);
   line.option("--coverage", "FILE.info", "Write line and function coverage as LCOV, for genhtml",
-              options.coverage_path);
+              options.measured.coverage);
   line.option("--profile", "FILE", "Write the CPU's cycles by call stack, folded for a flame graph",
-              options.profile_path);
+              options.measured.profile);
   line.flag("--quiet", "Print neither progress nor the summary", options.quiet);
   line.footer(
       "The firmware's output goes to standard output, and the summary to standard error. "
       "The exit status is the firmware's, or 1 if it cannot go on.");
   line.footer(format_counter_help());
-}
-
-/// What --coverage and --profile ask for. It must stay where it is while the firmware runs.
-class Measurements {
- public:
-  Measurements(BootOptions& options, const ElfImage& image)
-      : image_(image), wants_profile_(!options.profile_path.empty()) {
-    std::vector<HostOutput>& outputs = options.outputs.host_outputs;
-    if (!options.coverage_path.empty()) {
-      const std::optional<InputFile>& file = options.firmware.debug_file;
-      if (!file)
-        throw InputError("--coverage needs an ELF file with debug information, not a raw image");
-      coverage_.emplace(*file, image);
-      outputs.push_back(
-          {"--coverage", options.coverage_path, [this] { return coverage_->format_lcov(); }});
-      for (const std::string& note : coverage_->notes()) {
-        if (!options.quiet) print_message(fmt::format("fusemax-vp: {}\n", note));
-      }
-    }
-    if (wants_profile_) {
-      outputs.push_back(
-          {"--profile", options.profile_path, [this] { return profile_->format_folded(); }});
-    }
-  }
-
-  void observe(riscv::Hart& hart) {
-    if (coverage_) hart.add_observer(coverage_->observer());
-    if (wants_profile_) hart.add_observer(profile_.emplace(hart, image_));
-  }
-
- private:
-  const ElfImage& image_;
-  bool wants_profile_;
-  std::optional<Coverage> coverage_;
-  std::optional<Profile> profile_;
-};
-
-RunDescription describe_boot(const std::string& path, FirmwareRun& run, int exit_status,
-                             std::string_view error) {
-  RunDescription description{.command = "boot",
-                             .title = path,
-                             .workload = {{"firmware", path}},
-                             .simulator = {{"cpu_translation", run.hart().translates()}}};
-  if (error.empty()) {
-    description.workload.push_back({"exit_status", static_cast<std::uint64_t>(exit_status)});
-  } else {
-    description.workload.push_back({"error", std::string(error)});
-  }
-  for (const auto& [name, value] : run.cpu_counters())
-    description.host_counters.push_back({name, value});
-  return description;
 }
 
 void check_tree_path(const std::string& path, const BootImage& boot) {
@@ -154,11 +102,7 @@ int run_to_exit(FirmwareRun& run, Platform& platform, std::optional<GdbListener>
   }
   const FirmwareStop stop = listener ? run_under_gdb(run, *listener) : run.run();
   if (stop.kind != FirmwareStop::Kind::exited) throw RunError(stop.error);
-  const std::uint64_t jobs_ended = platform.counters()[FMX_COUNTER_JOBS];
-  platform.abort_job();
-  if (platform.counters()[FMX_COUNTER_JOBS] != jobs_ended) {
-    print_message("fusemax-vp: warning: the firmware ended during a job, which is aborted\n");
-  }
+  abort_job_at_exit(platform);
   return stop.exit_status;
 }
 
@@ -181,7 +125,10 @@ int boot_command(CommandLine& line) {
   const BootImage boot = load_boot_image(files, config, options.firmware);
   if (!options.tree_path.empty()) check_tree_path(options.tree_path, boot);
   const ElfImage& image = boot.image;
-  Measurements measurements(options, image);
+  Measurements measurements(options.measured, options.firmware.debug_file, image, options.outputs);
+  for (const std::string& note : measurements.notes()) {
+    if (!options.quiet) print_message(fmt::format("fusemax-vp: {}\n", note));
+  }
   std::optional<GdbListener> listener;
   if (options.gdb_port) listener.emplace(*options.gdb_port);
   PlatformOptions hardware = platform_options(config, options.settings);
@@ -189,11 +136,7 @@ int boot_command(CommandLine& line) {
   hardware.accelerator.on_progress = [&](double share) {
     progress.show("simulating a job", share);
   };
-  if (!options.settings.timing_only) {
-    hardware.accelerator.before_job = [warned = false](const Job& job) mutable {
-      warned = warned || warn_if_too_large_for_host(job);
-    };
-  }
+  guard_host_memory(hardware);
   Session session(hardware, design_of(config), options.outputs, boot.files);
   if (!options.tree_path.empty()) write_file(options.tree_path, boot.device_tree);
   Console console(STDIN_FILENO, session.uses_standard_output() ? STDERR_FILENO : STDOUT_FILENO,

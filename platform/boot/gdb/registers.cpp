@@ -12,10 +12,6 @@ constexpr unsigned gdb_first_float = 33;
 constexpr unsigned gdb_first_csr = 65;
 constexpr unsigned gdb_privilege = gdb_first_csr + 4096;
 
-constexpr std::string_view integer_abi_names[] = {
-    "zero", "ra", "sp", "gp", "tp",  "t0",  "t1", "t2", "fp", "s1", "a0",
-    "a1",   "a2", "a3", "a4", "a5",  "a6",  "a7", "s2", "s3", "s4", "s5",
-    "s6",   "s7", "s8", "s9", "s10", "s11", "t3", "t4", "t5", "t6"};
 constexpr std::string_view float_abi_names[] = {
     "ft0", "ft1", "ft2", "ft3", "ft4",  "ft5",  "ft6", "ft7", "fs0",  "fs1", "fa0",
     "fa1", "fa2", "fa3", "fa4", "fa5",  "fa6",  "fa7", "fs2", "fs3",  "fs4", "fs5",
