@@ -17,9 +17,10 @@ lint_python() {
   need_python lint
   "$venv/bin/ruff" check -q .
   "$venv/bin/ruff" format -q --diff .
-  # Tests need no annotations. PyTorch's own would take minutes to read.
-  each_file '^(platform|scripts|examples|tests/benchmarks|tests/fuzz)/.*\.pyi?$' \
-    "$venv/bin/mypy" --strict --no-site-packages --ignore-missing-imports
+  # Tests need no annotations.
+  git ls-files -z --cached --others --exclude-standard '*.py' '*.pyi' |
+    grep -zE '^(platform|scripts|examples|tests/benchmarks|tests/fuzz)/' |
+    grep -zvE '/(test_[^/]*|conftest)\.py$' | xargs -0 "$venv/bin/mypy"
 }
 
 lint_tidy() {

@@ -13,6 +13,7 @@ void bind_session(nb::module_& module);
 void bind_platform(nb::module_& module);
 void bind_operator_list(nb::module_& module);
 void bind_operator_device(nb::module_& module);
+void bind_board(nb::module_& module);
 
 /// fusemax.errors
 nb::module_ errors_module();

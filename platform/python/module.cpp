@@ -1,4 +1,5 @@
 // fusemax._core: the compiled part of the Python package.
+#include "fusemax/platform/boot/scripted_run.hpp"
 #include "fusemax/platform/python/bindings.hpp"
 #include "fusemax/platform/python/call.hpp"
 #include "fusemax/platform/run/device.hpp"
@@ -20,6 +21,8 @@ void translate_exception(const std::exception_ptr& exception, void* /*payload*/)
     raise_in_python("InputError", error.what());
   } catch (const DeviceFaultError& error) {
     raise_in_python("DeviceFault", error.details().c_str());
+  } catch (const FirmwareError& error) {
+    raise_in_python("FirmwareError", error.what());
   } catch (const FindingError& error) {
     raise_in_python("Finding", error.what());
   } catch (const RunError& error) {
@@ -53,4 +56,5 @@ NB_MODULE(_core, module) {
   bind_platform(module);
   bind_operator_list(module);
   bind_operator_device(module);
+  bind_board(module);
 }

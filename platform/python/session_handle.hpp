@@ -69,6 +69,9 @@ class SessionHandle {
     }
   }
 
+  /// As use(), but after close() too, and the warnings wait.
+  void enter(const std::function<void()>& work);
+
   // These run inside start() or use().
   void open(const SessionOptions& options, const PlatformOptions& platform,
             std::vector<std::filesystem::path> input_files = {});
@@ -79,7 +82,6 @@ class SessionHandle {
   virtual void release() = 0;
 
  private:
-  void enter(const std::function<void()>& work);
   void use_open(const std::function<void()>& work);
   void deliver_warnings(const std::function<void()>& work);
   std::string text_of(const std::function<std::string()>& make);

@@ -103,7 +103,7 @@ def test_a_forked_child_opens_its_own_and_leaves_its_parents_alone(python, tmp_p
     assert json.loads((tmp_path / "run.json").read_text())["counters"]["jobs"] == 2
 
 
-def test_closed_platforms_leave_nothing_behind(python):
+def test_closed_platforms_and_boards_leave_nothing_behind(python):
     python("""
         import ctypes, fusemax, os
 
@@ -117,6 +117,8 @@ def test_closed_platforms_leave_nothing_behind(python):
             for index in range(count):
                 with fusemax.Platform(["fusemax", "hbm2"][index % 2], sanitize=index % 3 < 1) as vp:
                     vp.attention(heads=1, head_size=8, seq=8)
+                with fusemax.Board(fusemax.firmware.example("attention"), args=[8, 1]) as board:
+                    board.run_for(index % 30 * 2e-5)
             words = mallinfo2().words
             with open("/proc/self/maps") as maps:
                 return words[4] + words[7], len(maps.readlines()), len(os.listdir("/proc/self/fd"))

@@ -21,6 +21,10 @@ class DeviceFault(RunError):
     """A job ended with a fault."""
 
 
+class FirmwareError(RunError):
+    """The firmware cannot go on, or it exited before what was awaited."""
+
+
 class Finding(RunError):
     """The sanitizer found a bug. The message names both sides."""
 
