@@ -1,4 +1,4 @@
-// Platform's jobs: attention, encoders and dumped streams.
+// Platform's jobs: attention, encoders, cascades and dumped streams.
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
@@ -7,12 +7,15 @@
 #include <nanobind/stl/vector.h>
 
 #include "fmx_encoder.h"
+#include "fusemax/platform/cascade/parser.hpp"
 #include "fusemax/platform/config/workload.hpp"
 #include "fusemax/platform/python/arrays.hpp"
 #include "fusemax/platform/python/platform_handle.hpp"
 #include "fusemax/platform/run/attention_task.hpp"
+#include "fusemax/platform/run/cascade_task.hpp"
 #include "fusemax/platform/run/dumped_stream.hpp"
 #include "fusemax/platform/run/encoder_task.hpp"
+#include "fusemax/platform/support/quantity.hpp"
 
 namespace fusemax::python {
 namespace {
@@ -60,6 +63,43 @@ std::optional<FloatArray> run_encoder(PlatformHandle& self, const NamedTensors& 
   arguments.take("batch", request.batch, max_length);
   arguments.take("layers", request.layers, FMX_MAX_LAYERS);
   return run_request(self, request, arguments, tensors, make_encoder_task);
+}
+
+CascadeRequest take_cascade_request(Arguments& arguments) {
+  CascadeRequest request;
+  const auto text = arguments.take("text");
+  request.cascade =
+      text ? cascade::parse(*text, "<text>") : cascade::load(arguments.take("file").value_or(""));
+  arguments.take("reduce_passes", request.reduce_passes);
+  std::vector<std::string> sizes, batch;
+  arguments.take("size", sizes);
+  arguments.take("batch", batch);
+  for (const std::string& size : sizes) parse_rank_sizes(size, "size", request.sizes);
+  for (const std::string& axis : batch)
+    request.batch.push_back(parse_count(axis, "batch", 1, max_length));
+  return request;
+}
+
+std::vector<std::pair<std::string, FloatArray>> run_cascade(PlatformHandle& self,
+                                                            const NamedTensors& tensors,
+                                                            Arguments arguments) {
+  std::vector<std::pair<std::string, FloatValues>> values;
+  self.with_device([&](Device&) {
+    CascadeRequest request = take_cascade_request(arguments);
+    const TaskArguments shared = self.take_task_arguments(arguments);
+    request.options = shared.task;
+    request.tensors = tensors;
+    const std::unique_ptr<Task> task = make_cascade_task(request);
+    self.run_task(*task, shared, [&](Run& run) {
+      for (const Task::Output& output : task->outputs()) {
+        values.emplace_back(output.name, FloatValues{output.shape, run.read_output(output)});
+      }
+    });
+  });
+  std::vector<std::pair<std::string, FloatArray>> outputs;
+  outputs.reserve(values.size());
+  for (auto& [name, tensor] : values) outputs.emplace_back(name, array_of(std::move(tensor)));
+  return outputs;
 }
 
 using StreamPart = std::variant<std::uint64_t, std::string>;  ///< A region, or a tensor's name.
@@ -118,6 +158,7 @@ void bind_platform(nb::module_& module) {
       .def("count_host_operator", &PlatformHandle::count_host_operator, "name"_a, "count"_a = 1)
       .def("attention", run_attention, "tensors"_a, "arguments"_a)
       .def("encoder", run_encoder, "tensors"_a, "arguments"_a)
+      .def("cascade", run_cascade, "tensors"_a, "arguments"_a)
       .def(
           "run_stream",
           [](PlatformHandle& self, const nb::bytes& stream, const std::string& name,

@@ -60,11 +60,11 @@ void PlatformHandle::run_task(const Task& task, const TaskArguments& arguments,
     stream_file.emplace(arguments.dump_stream);
   }
   const bool is_first = platform.counters()[FMX_COUNTER_JOBS] == 0;
-  if (is_first) first_job_ = task.describe();
 
   Run run(device_.value(), task);
   if (arguments.check) run.reserve_for_check();
-  const auto dump_stream = [&] {
+  const auto record = [&] {
+    if (is_first && platform.last_job()) first_job_ = task.describe();
     if (!stream_file || run.stream().empty()) return;
     stream_file->write(run.stream());
     stream_file->commit();
@@ -72,13 +72,12 @@ void PlatformHandle::run_task(const Task& task, const TaskArguments& arguments,
   try {
     run.execute();
   } catch (const InputError&) {
-    if (is_first) first_job_.reset();
     throw;
   } catch (const std::runtime_error&) {
-    dump_stream();  // It helps to show what happened.
+    record();  // The stream helps to show what happened.
     throw;
   }
-  dump_stream();
+  record();
   if (arguments.check) {
     CheckResult check = task.check(run.memory(), [](double) {});
     check.tolerance = arguments.tolerance.value_or(check.tolerance);

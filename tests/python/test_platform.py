@@ -73,6 +73,50 @@ def test_an_encoder_takes_what_a_tokenizer_gives(command_line, tmp_path):
                 vp.encoder(tmp_path, [1, 50])
 
 
+NORMALIZE = """
+input A[i,k], B[k,j]
+output Z, Total
+Y[i,j] = A[i,k] * B[k,j]
+Total = Y[i,j] * Y[i,j]
+Z[i,j] = Y[i,j] / Total
+"""
+
+
+def test_a_cascade_is_the_command_lines(command_line, tmp_path):
+    generator = np.random.default_rng(3)
+    a, b = generator.standard_normal((2, 5, 7)), generator.standard_normal((9, 7)).T
+    np.savez(tmp_path / "in.npz", A=a, B=b)
+    (tmp_path / "normalize").write_text(NORMALIZE)
+    files = [tmp_path / "normalize", "--inputs", tmp_path / "in.npz", "--out", tmp_path / "out.npz"]
+    expected, _ = command_line("cascade", *files, "--dtype", "fp32")
+    with fusemax.Platform(dtype="fp32") as vp:
+        from_file = vp.cascade(tmp_path / "normalize", {"A": a}, B=b)
+        assert figures(vp.result()) == figures(expected)
+        from_text = vp.cascade(NORMALIZE, A=a, B=b)
+    assert list(from_text) == list(np.load(tmp_path / "out.npz"))
+    for name, values in np.load(tmp_path / "out.npz").items():
+        assert np.array_equal(from_file[name], values) and np.array_equal(from_text[name], values)
+    np.testing.assert_allclose(from_text["Total"], ((a @ b) ** 2).sum((1, 2)), rtol=1e-5)
+
+
+def test_a_built_in_cascade_on_seeded_inputs(command_line):
+    options = ["--size", "p=8,m=1K", "--batch", "2,3", "--reduce-passes", "--timing-only"]
+    expected, _ = command_line("cascade", "softmax", *options)
+    with fusemax.Platform(timing_only=True) as vp:
+        size = {"p": 8, "m": "1K"}
+        assert vp.cascade("softmax", size=size, batch=(2, 3), reduce_passes=True) == {}
+    assert figures(vp.result()) == figures(expected)
+
+
+def test_a_bad_cascade_shows_its_line():
+    with fusemax.Platform() as vp:
+        with pytest.raises(fusemax.InputError, match=r"<text>:4:.*\n.*A\[i,k\] \* \*.*\n.*\^"):
+            vp.cascade(NORMALIZE.replace("* B", "* * B"), A=[[1.0]], B=[[1.0]])
+        with pytest.raises(fusemax.InputError, match="B"):
+            vp.cascade(NORMALIZE, A=[[1.0]])
+        assert vp.cascade(NORMALIZE, A=[[1.0]], B=[[2.0]])["Total"].tolist() == 4
+
+
 def unaligned(array):
     record = np.zeros(array.shape, [("pad", "u1"), ("value", "f4")])
     record["value"] = array

@@ -1,4 +1,5 @@
 from collections.abc import Mapping, Sequence
+import enum
 from typing import Annotated
 
 import numpy
@@ -50,6 +51,8 @@ class Platform(Session):
 
     def encoder(self, tensors: Mapping[str, Tensor], arguments: Arguments) -> NDArray[numpy.float32] | None: ...
 
+    def cascade(self, tensors: Mapping[str, Tensor], arguments: Arguments) -> list[tuple[str, NDArray[numpy.float32]]]: ...
+
     def run_stream(self, stream: bytes, name: str, tensors: Mapping[str, Tensor], regions: Mapping[int, bytes], outputs: Sequence[int | str] | None) -> dict[int | str, object]: ...
 
 class Array:
@@ -94,3 +97,39 @@ class OperatorDevice:
 
     @staticmethod
     def require_host_memory(bytes: int) -> None: ...
+
+class Event(enum.Enum):
+    EXITED = 0
+
+    ARRIVED = 1
+
+    OUTPUT = 2
+
+    DEADLINE = 3
+
+    NEEDS_INPUT = 4
+
+class Board(Session):
+    def __init__(self, arguments: Arguments) -> None: ...
+
+    def advance(self, deadline: float | None, address: int | None, output: bool) -> Event: ...
+
+    def reset(self) -> None: ...
+
+    def exit_status(self) -> int | None: ...
+
+    def take_output(self) -> bytes: ...
+
+    def send(self, data: bytes) -> None: ...
+
+    def close_input(self) -> None: ...
+
+    def symbol(self, name: str) -> tuple[int, int]: ...
+
+    def place(self) -> str: ...
+
+    def registers(self) -> dict[str, int]: ...
+
+    def read(self, address: int, size: int) -> bytes: ...
+
+    def write(self, address: int, data: bytes) -> None: ...

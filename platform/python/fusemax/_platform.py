@@ -4,7 +4,7 @@ import numbers
 import os
 import pathlib
 import weakref
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Unpack
 
 from fusemax import _core
@@ -41,6 +41,16 @@ class AttentionOptions(TaskOptions, total=False):
     kv_heads: Count | None
     head_size: Count | None
     value_size: Count | None
+
+
+def _merged(inputs: object, keywords: Mapping[str, Array]) -> dict[Any, Array]:
+    if not isinstance(inputs, Mapping):
+        raise InputError(f"inputs: found {type(inputs).__name__}, expected a dict of arrays")
+    merged = {name: value for name, value in inputs.items() if value is not None}
+    for name, value in keywords.items():
+        if value is not None and merged.setdefault(name, value) is not value:
+            raise InputError(f"{name} is given twice")
+    return merged
 
 
 def _stream_part(key: object) -> int | str:
@@ -125,15 +135,48 @@ class Platform(Session[_core.Platform]):
             "token_type_ids": token_type_ids,
             "position_ids": position_ids,
         }
-        given = dict(inputs) if isinstance(inputs, Mapping) else {"input_ids": inputs}
-        for name, value in named.items():
-            if value is not None and given.get(name) is not None:
-                raise InputError(f"{name} is given twice")
-            given[name] = given.get(name) if value is None else value
+        given = _merged(inputs if isinstance(inputs, Mapping) else {"input_ids": inputs}, named)
         output = self._core.encoder(
             tensors_of(given, not self.timing_only), arguments_of({"model": model, **options})
         )
         return like_inputs(output, given)
+
+    def cascade(
+        self,
+        cascade: Path,
+        inputs: Mapping[str, Array] | None = None,
+        /,
+        *,
+        size: Mapping[str, Count] | str | None = None,
+        batch: Count | Sequence[Count] | None = None,
+        reduce_passes: bool = False,
+        dtype: object = None,
+        seed: int | None = None,
+        check: bool = False,
+        tolerance: float | None = None,
+        dump_stream: Path | None = None,
+        **named_inputs: Array,
+    ) -> dict[str, Array]:
+        """Compiles and runs a cascade of Einsums: its text, its file, or a built-in one's name.
+
+        Inputs go by name, as keywords or in `inputs`. With none, `size` gives the ranks of seeded
+        ones. It returns the outputs by name.
+        """
+        given = _merged({} if inputs is None else inputs, named_inputs)
+        is_text = isinstance(cascade, str) and ("=" in cascade or "\n" in cascade)
+        options = {
+            "text" if is_text else "file": cascade,
+            "size": size,
+            "batch": batch,
+            "reduce_passes": reduce_passes,
+            "dtype": dtype,
+            "seed": seed,
+            "check": check,
+            "tolerance": tolerance,
+            "dump_stream": dump_stream,
+        }
+        outputs = self._core.cascade(tensors_of(given, not self.timing_only), arguments_of(options))
+        return {name: like_inputs(output, given) for name, output in outputs}
 
     def run_stream(
         self,
@@ -147,7 +190,8 @@ class Platform(Session[_core.Platform]):
         number of a region for its raw bytes. The outputs are flat, and by default they are the
         tensors that the stream stores to.
         """
-        given = {_stream_part(key): value for key, value in (inputs or {}).items()}
+        named = _merged({} if inputs is None else inputs, {})
+        given = {_stream_part(key): value for key, value in named.items()}
         tensors = {key: value for key, value in given.items() if isinstance(key, str)}
         results = self._core.run_stream(
             *_read_stream(stream),

@@ -53,6 +53,9 @@ def as_array(name: str, value: Array, needs_values: bool = True) -> tuple[NDArra
 
 def tensors_of(values: Mapping[str, Array], needs_values: bool) -> dict[str, _core.Tensor]:
     """None stands for a tensor that is not given."""
+    for name in values:
+        if not (isinstance(name, str) and name.isprintable()):
+            raise InputError(f"found {name!r}, expected a tensor's name")
     return {
         name: _core.Tensor(name, *as_array(name, value, needs_values))
         for name, value in values.items()
