@@ -10,7 +10,8 @@ using testing::HasSubstr;
 
 class CompiledStreams : public CompilerTest {
  protected:
-  Job job_of(const std::string& text, const std::map<std::string, std::uint64_t>& sizes, const Index& batch = {}) {
+  Job job_of(const std::string& text, const std::map<std::string, std::uint64_t>& sizes,
+             const Index& batch = {}) {
     const Cascade cascade = cascade::parse(text, "test");
     return {dice_, cascade, sizes_of(cascade, sizes, {}), batch};
   }
@@ -31,10 +32,14 @@ TEST_F(CompiledStreams, ArraysThatDoNotFitAreRefused) {
     change(job.operands.arrays[0], job.operands.arrays[1]);
     return refusal(job);
   };
-  EXPECT_THAT(refusal_after([](auto& a, auto&) { a.sizes[1] = 1; }), HasSubstr("A is [2, 1], and the cascade needs [2, 3]"));
-  EXPECT_THAT(refusal_after([](auto& a, auto&) { a.dtype = FMX_DTYPE_U8; }), HasSubstr("A must be fp16, bf16 or fp32"));
-  EXPECT_THAT(refusal_after([](auto&, auto& y) { y.strides[0] = 0; }), HasSubstr("strides of Y make its elements coincide"));
-  EXPECT_THAT(refusal_after([](auto& a, auto& y) { y = fmx_array_transposed(a, 0, 1); }), HasSubstr("Y overlaps A"));
+  EXPECT_THAT(refusal_after([](auto& a, auto&) { a.sizes[1] = 1; }),
+              HasSubstr("A is [2, 1], and the cascade needs [2, 3]"));
+  EXPECT_THAT(refusal_after([](auto& a, auto&) { a.dtype = FMX_DTYPE_U8; }),
+              HasSubstr("A must be fp16, bf16 or fp32"));
+  EXPECT_THAT(refusal_after([](auto&, auto& y) { y.strides[0] = 0; }),
+              HasSubstr("strides of Y make its elements coincide"));
+  EXPECT_THAT(refusal_after([](auto& a, auto& y) { y = fmx_array_transposed(a, 0, 1); }),
+              HasSubstr("Y overlaps A"));
   Job lacking = good;
   lacking.operands.arrays.erase(1);
   EXPECT_THAT(refusal(lacking), HasSubstr("Y has no array"));
@@ -43,7 +48,8 @@ TEST_F(CompiledStreams, ArraysThatDoNotFitAreRefused) {
 TEST_F(CompiledStreams, ABufferThatHoldsNoTileIsNamed) {
   HardwareConfig hardware;
   hardware.buffer.size_bytes = 64;
-  EXPECT_THAT(refusal(job_of("input A[i]\noutput Y\nY = A[i]", {{"i", 9}}), hardware), HasSubstr("of the global buffer, and 64 are free"));
+  EXPECT_THAT(refusal(job_of("input A[i]\noutput Y\nY = A[i]", {{"i", 9}}), hardware),
+              HasSubstr("of the global buffer, and 64 are free"));
 }
 
 TEST_F(CompiledStreams, MoreValuesThanAStreamHasBuffers) {
@@ -60,15 +66,18 @@ TEST_F(CompiledStreams, MoreValuesThanAStreamHasBuffers) {
 }
 
 TEST_F(CompiledStreams, AStatementWithTheMostRanksAndABatch) {
-  const Job job = job_of("input A[a,b,c,d,e], B[h,g,f,e,d]\noutput Y\nY[h,a,g,b,f] = tanh(A[a,b,c,d,e] + B[h,g,f,e,d])",
-                         {{"a", 2}, {"b", 3}, {"c", 2}, {"d", 2}, {"e", 3}, {"f", 2}, {"g", 2}, {"h", 5}}, {2, 2});
+  const Job job = job_of(
+      "input A[a,b,c,d,e], B[h,g,f,e,d]\noutput Y\nY[h,a,g,b,f] = tanh(A[a,b,c,d,e] + "
+      "B[h,g,f,e,d])",
+      {{"a", 2}, {"b", 3}, {"c", 2}, {"d", 2}, {"e", 3}, {"f", 2}, {"g", 2}, {"h", 5}}, {2, 2});
   HardwareConfig hardware;
   hardware.buffer.size_bytes = 2048;
   check_values(job, job.compiled(), hardware);
 }
 
 TEST_F(CompiledStreams, ItWorksBetweenOperatorsAndBesideTheCallersBuffers) {
-  Job job = job_of("input A[i,k], B[k,j]\noutput Y\nY[i,j] = A[i,k] * B[k,j]", {{"i", 5}, {"j", 6}, {"k", 7}});
+  Job job = job_of("input A[i,k], B[k,j]\noutput Y\nY[i,j] = A[i,k] * B[k,j]",
+                   {{"i", 5}, {"j", 6}, {"k", 7}});
   const fmx_array_t a = job.operands.arrays[0];
   const fmx_array_t y = job.operands.arrays[2];
   const fmx_array_t* const copy_of_a = job.memory.output({5, 7}, FMX_DTYPE_FP32);
@@ -76,14 +85,17 @@ TEST_F(CompiledStreams, ItWorksBetweenOperatorsAndBesideTheCallersBuffers) {
   Operands between = job.operands;
   between.arrays[0] = *copy_of_a;
   between.arrays[2] = *own_y;
-  const Memory after = run_on(job.memory, [&](fmx_stream_t* s) {
-    fmx_buffer(s, "own", FMX_SPACE_GLOBAL, FMX_DTYPE_U8, 1, (16 << 20) - 4096, 1);
-    fmx_buffer(s, "own tiles", FMX_SPACE_TILE, FMX_DTYPE_FP32, 1, 1, 7);
-    fmx_build_copy(s, copy_of_a, &a);
-    cascade::compile(*s, job.cascade, job.sizes, between);
-    fmx_build_copy(s, &y, own_y);
-  }, {});
-  const std::vector<double> wanted = job.evaluate().at({}).at(2);
+  const Memory after =
+      run_on(job.memory,
+             [&](fmx_stream_t* s) {
+               fmx_buffer(s, "own", FMX_SPACE_GLOBAL, FMX_DTYPE_U8, 1, (16 << 20) - 4096, 1);
+               fmx_buffer(s, "own tiles", FMX_SPACE_TILE, FMX_DTYPE_FP32, 1, 1, 7);
+               fmx_build_copy(s, copy_of_a, &a);
+               cascade::compile(*s, job.cascade, job.sizes, between);
+               fmx_build_copy(s, &y, own_y);
+             },
+             {});
+  const std::vector<double> wanted = job.evaluate().at({}).at("Y");
   for_each_index({5, 6}, [&](const Index& index) {
     const double value = wanted[6 * index[0] + index[1]];
     EXPECT_NEAR(after.at(&y, index), value, rounding_of(y.dtype) * std::max(1.0, std::abs(value)));

@@ -1,4 +1,5 @@
 #include "fmx_attention.h"
+#include "fusemax/platform/cascade/rewriter.hpp"
 #include "platform/compiler/compiler_test.hpp"
 
 namespace fusemax::test {
@@ -9,8 +10,8 @@ using NamedSizes = std::map<std::string, std::uint64_t>;
 class CompiledTiming : public CompilerTest {
  protected:
   /// Each tensor is dense fp16 in a region of its own.
-  std::vector<std::uint64_t> counters(const Cascade& cascade, const NamedSizes& named, std::uint64_t batch,
-                                      const HardwareConfig& hardware = {}) {
+  std::vector<std::uint64_t> counters(const Cascade& cascade, const NamedSizes& named,
+                                      std::uint64_t batch, const HardwareConfig& hardware = {}) {
     const RankSizes sizes = sizes_of(cascade, named, hardware);
     Operands operands{.batch = {batch}};
     for (cascade::TensorId id = 0; id < cascade.tensors.size(); ++id) {
@@ -24,7 +25,8 @@ class CompiledTiming : public CompilerTest {
         .counters;
   }
 
-  std::uint64_t traffic_bytes(const std::string& name, const NamedSizes& sizes, std::uint64_t buffer_bytes) {
+  std::uint64_t traffic_bytes(const std::string& name, const NamedSizes& sizes,
+                              std::uint64_t buffer_bytes) {
     HardwareConfig hardware;
     hardware.buffer.size_bytes = buffer_bytes;
     const auto counted = counters(cascade::load(name), sizes, 1, hardware);
@@ -37,9 +39,13 @@ class CompiledTiming : public CompilerTest {
         const std::uint64_t batch = tokens < 1 << 14 ? 1 : 64;
         fmx_attention_t attention;
         fmx_attention_init(&attention, batch, heads, tokens, tokens, features, features);
-        const auto by_hand = run({.timing_only = true}, [&](fmx_stream_t* s) { fmx_build_attention(s, &attention); });
-        const auto compiled = counters(cascade, {{"m", tokens}, {"p", tokens}, {"e", features}, {"f", features}}, batch * heads);
-        EXPECT_LE(compiled[FMX_COUNTER_CYCLES], 1.1 * by_hand.counters[FMX_COUNTER_CYCLES]) << features << " features, " << tokens << " tokens";
+        const auto by_hand = run({.timing_only = true},
+                                 [&](fmx_stream_t* s) { fmx_build_attention(s, &attention); });
+        const auto compiled =
+            counters(cascade, {{"m", tokens}, {"p", tokens}, {"e", features}, {"f", features}},
+                     batch * heads);
+        EXPECT_LE(compiled[FMX_COUNTER_CYCLES], 1.1 * by_hand.counters[FMX_COUNTER_CYCLES])
+            << features << " features, " << tokens << " tokens";
       }
     }
   }
@@ -49,10 +55,16 @@ TEST_F(CompiledTiming, Cascade5IsNearTheHandWrittenMapping) {
   expect_near_the_hand_written_mapping(cascade::load("attention-one-pass"));
 }
 
+TEST_F(CompiledTiming, SoIsCascade4WithItsPassesReduced) {
+  expect_near_the_hand_written_mapping(
+      cascade::reduce_passes(cascade::load("attention-three-pass")).value());
+}
+
 TEST_F(CompiledTiming, EachEinsumIsCountedUnderItsTensorsName) {
   const Cascade cascade = cascade::load("attention-one-pass");
   counters(cascade, {{"m", 1000}, {"p", 700}, {"e", 64}, {"f", 64}}, 2);
-  for (const cascade::Tensor& tensor : cascade.tensors) EXPECT_TRUE(has_label(tensor.name)) << tensor.name;
+  for (const cascade::Tensor& tensor : cascade.tensors)
+    EXPECT_TRUE(has_label(tensor.name)) << tensor.name;
   EXPECT_EQ(platform().last_job()->labels.size(), cascade.tensors.size());
 }
 

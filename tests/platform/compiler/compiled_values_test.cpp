@@ -1,8 +1,7 @@
-#include <numeric>
-
 #include "fusemax/platform/cascade/compiler/emission.hpp"
 #include "fusemax/platform/cascade/compiler/lowering.hpp"
 #include "fusemax/platform/cascade/compiler/phases.hpp"
+#include "fusemax/platform/cascade/rewriter.hpp"
 #include "platform/compiler/compiler_test.hpp"
 #include "platform/compiler/random_cascade.hpp"
 
@@ -105,6 +104,24 @@ TEST_F(CompiledValues, RandomCascadesUnderRandomPlans) {
   for_random_cascades(300,
                       [&](Dice& dice, const Cascade& cascade) { check_any_plan(dice, cascade); });
   EXPECT_GT(spills_, 30);
+}
+
+TEST_F(CompiledValues, RandomCascadesBeforeAndAfterReducingPasses) {
+  int reduced_count = 0;
+  for_each_seed(120, [&](Dice& dice, int) {
+    const Cascade written = cascade::parse(RandomCascade(dice, true).text(), "random");
+    const std::optional<Cascade> reduced = cascade::reduce_passes(written);
+    if (!reduced) return;
+    ++reduced_count;
+    SCOPED_TRACE(written.text + "\n" + reduced->text);
+    check_best_plan(dice, written);
+    const HardwareConfig hardware = any_hardware(dice);
+    const RankSizes sizes = any_sizes(dice, *reduced, hardware);
+    Job job(dice, *reduced, sizes, any_batch(dice));
+    job.original = written;
+    check_values(job, job.compiled(), hardware);
+  });
+  EXPECT_GT(reduced_count, 15);
 }
 
 TEST_F(CompiledValues, ShippedCascades) {

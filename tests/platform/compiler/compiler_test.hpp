@@ -37,18 +37,26 @@ struct Job {
     }
   }
 
-  /// The outputs of each batch entry.
-  std::map<Index, reference::CascadeValues> evaluate() const {
-    std::map<Index, reference::CascadeValues> entries;
+  /// The outputs of each batch entry, by name.
+  std::map<Index, std::map<std::string, std::vector<double>>> evaluate() const {
+    std::map<std::string, std::uint64_t> named;
+    for (cascade::RankId rank = 0; rank < sizes.size(); ++rank)
+      named[cascade.ranks[rank]] = sizes[rank];
+    const RankSizes own_sizes = sizes_of(original, named, {});
+    std::map<Index, std::map<std::string, std::vector<double>>> entries;
     for_each_index(operands.batch, [&](const Index& entry) {
       reference::CascadeValues inputs;
       for (const auto& [id, array] : operands.arrays) {
         if (!cascade.tensors[id].is_input) continue;
+        const auto own =
+            std::ranges::find(original.tensors, cascade.tensors[id].name, &cascade::Tensor::name);
         for_each_index(cascade::shape_of(cascade, id, sizes), [&](const Index& index) {
-          inputs[id].push_back(memory.at(&array, with(entry, index)));
+          inputs[own - original.tensors.begin()].push_back(memory.at(&array, with(entry, index)));
         });
       }
-      entries[entry] = reference::evaluate_cascade(cascade, sizes, inputs);
+      for (const auto& [id, values] : reference::evaluate_cascade(original, own_sizes, inputs)) {
+        entries[entry][original.tensors[id].name] = values;
+      }
     });
     return entries;
   }
@@ -58,6 +66,7 @@ struct Job {
   }
 
   Cascade cascade;
+  Cascade original = cascade;  ///< What the reference evaluates
   RankSizes sizes;
   Memory memory;
   Operands operands;
@@ -78,7 +87,7 @@ class CompilerTest : public OperatorTest {
           position = position * array.sizes[axis] + index[axis];
         }
         return entries.at(leading(index, index.size() - job.operands.batch.size()))
-            .at(id)[position];
+            .at(job.cascade.tensors[id].name)[position];
       };
       outputs.push_back({&array, value, 1e-3 - rounding_of(FMX_DTYPE_FP32)});
     }
