@@ -41,6 +41,7 @@ class TileSlots {
         }
       } else if (step.is_on_2d && is_reduction(step.opcode)) {
         if (!read_twin(at, 0, step.row)) fill(at, 0, step.row);
+        if (step.opcode == FMX_OP_REDUCE_MAX) gather_maxima_apart(at);
       } else if (step.is_on_2d) {
         for (std::size_t i = 0; i < step.sources.size(); ++i) read_twin(at, i, step.row);
         write_to_tile(at);
@@ -91,6 +92,19 @@ class TileSlots {
     plan_.variables[twin].row = step.row;
     plan_.variables[twin].col = step.col;
     if (keeps && !plan_.variables[step.result].is_state) twins_[step.result] = twin;
+  }
+
+  /// A maximum takes the array's height to arrive, so no tile's should wait for the one before.
+  void gather_maxima_apart(std::size_t& at) {
+    Step gather = plan_.steps[at];
+    if (plan_.innermost_over(gather.scope, gather.reduced, Grain::element) == 0) return;
+    gather.opcode = FMX_OP_MAX;
+    gather.sources[0] = {plan_.add_twin(gather.result, FMX_SPACE_GLOBAL, gather.scope)};
+    gather.row = none;
+    gather.is_on_2d = false;
+    plan_.steps[at].result = gather.sources[0].variable;
+    plan_.steps[at].running_source = none;
+    plan_.steps.insert(plan_.steps.begin() + static_cast<std::ptrdiff_t>(++at), gather);
   }
 
   /// Values that are alive together take different rings. A result may replace a dying source.
