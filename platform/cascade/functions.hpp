@@ -28,6 +28,11 @@ inline constexpr std::array<Function, 10> functions{{
     {"abs", Op::abs, 1},
 }};
 
+/// Of an operator that stands between two operands.
+constexpr std::string_view sign_of(Op op) {
+  return op == Op::add ? "+" : op == Op::subtract ? "-" : op == Op::multiply ? "*" : "/";
+}
+
 /// A function's name, or a word for an operator. Empty for what has no arguments.
 constexpr std::string_view name_of(Op op) {
   for (const Function& function : functions) {

@@ -50,8 +50,7 @@ class StatementPrinter {
     const int level = binding(expression);
     if (expression.op == Op::negate) return "-" + operand(arguments[0], level + 1);
     if (level < sign_binding) {
-      const char sign = "+-*/"[static_cast<int>(expression.op) - static_cast<int>(Op::add)];
-      return fmt::format("{} {} {}", operand(arguments[0], level), sign,
+      return fmt::format("{} {} {}", operand(arguments[0], level), sign_of(expression.op),
                          operand(arguments[1], level + 1));
     }
     std::vector<std::string> texts;

@@ -148,26 +148,23 @@ class LineReader {
     return expression;
   }
 
-  Expression read_sum(std::size_t depth) {
-    Expression sum = read_product(depth);
-    while (tokens_.next().text == "+" || tokens_.next().text == "-") {
+  /// Operands with `op` or its `inverse` between them, which bind from the left.
+  template <typename Reader>
+  Expression read_chain(Op op, Op inverse, Reader read_operand) {
+    Expression chain = read_operand();
+    while (tokens_.next().text == sign_of(op) || tokens_.next().text == sign_of(inverse)) {
       const Token sign = tokens_.take();
-      Expression right = read_product(depth);
-      sum = term(sign.text == "+" ? Op::add : Op::subtract, sign.place, std::move(sum),
-                 std::move(right));
+      Expression right = read_operand();
+      chain = term(sign.text == sign_of(op) ? op : inverse, sign.place, std::move(chain),
+                   std::move(right));
     }
-    return sum;
+    return chain;
   }
 
-  Expression read_product(std::size_t depth) {
-    Expression product = read_factor(depth);
-    while (tokens_.next().text == "*" || tokens_.next().text == "/") {
-      const Token sign = tokens_.take();
-      Expression right = read_factor(depth);
-      product = term(sign.text == "*" ? Op::multiply : Op::divide, sign.place, std::move(product),
-                     std::move(right));
-    }
-    return product;
+  Expression read_sum(std::size_t depth) {
+    return read_chain(Op::add, Op::subtract, [&] {
+      return read_chain(Op::multiply, Op::divide, [&] { return read_factor(depth); });
+    });
   }
 
   Expression read_factor(std::size_t depth) {

@@ -65,6 +65,16 @@ TEST(Evaluation, AnOutputHasItsDeclaredOrder) {
               ElementsAre(1, 4, 2, 5, 3, 6));
 }
 
+TEST(Evaluation, ARankThatIsTakenInSlicesKeepsItsSize) {
+  std::vector<double> values(2 * 600 * 3);
+  std::iota(values.begin(), values.end(), 0);
+  std::vector<double> expected = values;
+  for (double& value : expected) value += 600;
+  EXPECT_EQ(z_of("input A[i,k,j]\nZ[i,k,j] = A[i,k,j] + size(k)", {{"i", 2}, {"k", 600}, {"j", 3}},
+                 {{"A", values}}),
+            expected);
+}
+
 TEST(Evaluation, FunctionsHaveTheirValues) {
   const std::pair<const char*, double> cases[] = {
       {"0 / 0", 0},           {"2 - 3 - 4 / 2 / 2", -2},  {"max(1, 3, 2) * min(-1, 2)", -3},

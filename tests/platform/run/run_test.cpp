@@ -3,8 +3,11 @@
 #include <cmath>
 #include <numeric>
 
+#include "fusemax/platform/cascade/parser.hpp"
+#include "fusemax/platform/formats/archive.hpp"
 #include "fusemax/platform/formats/npy.hpp"
 #include "fusemax/platform/run/attention_task.hpp"
+#include "fusemax/platform/run/cascade_task.hpp"
 #include "fusemax/platform/run/encoder_task.hpp"
 #include "helpers/files.hpp"
 
@@ -28,6 +31,33 @@ void expect_a_check_that_can_fail(const Task& task, float wrong_value) {
   run.memory().store(advanced(output.at, last * fmx_dtype_bytes(output.dtype)), output.dtype,
                      random_source("wrong", {1}, 0, wrong_value, 0));
   EXPECT_FALSE(passes_check(task, run));
+}
+
+TEST(CascadeTask, HasACheckThatCanFail) {
+  const auto task = make_cascade_task({.cascade = cascade::load("attention-three-pass"),
+                                       .reduce_passes = true,
+                                       .sizes = {{"m", 9}, {"m0", 4}, {"p", 3}, {"e", 4}, {"f", 2}},
+                                       .batch = {2}});
+  expect_a_check_that_can_fail(*task, 5);
+}
+
+TEST(CascadeTask, TakesTensorsFromMemoryAndWritesAnArchive) {
+  const auto tensor = [](const Shape& shape, const std::vector<float>& values) {
+    return Tensor(InputFile::from_memory("given", bytes_of(values)), {}, shape);
+  };
+  const auto task = make_cascade_task(
+      {.cascade = cascade::parse("input A[k], B\noutput Y, Z\nY = A[k]\nZ[k] = A[k] * B", "text"),
+       .tensors = {{"A", tensor({3}, {1, 2, 3})}, {"B", tensor({2}, {10, 100})}}});
+  fusemax::Run run(load_config(), {}, *task);
+  run.execute();
+  const ScratchFolder folder;
+  OutputFile file(folder.path("out.npz"));
+  run.write_outputs(file);
+  file.commit();
+  const Archive out = open_archive(InputFile(file.path()));
+  EXPECT_THAT(out.open("Y").read_all<float>(), ElementsAre(6, 6));
+  EXPECT_THAT(out.open("Z").shape(), ElementsAre(2, 3));
+  EXPECT_THAT(out.open("Z").read_all<float>(), ElementsAre(10, 20, 30, 100, 200, 300));
 }
 
 /// Two queries with equal scores, so each output is the mean of the values that it sees.
