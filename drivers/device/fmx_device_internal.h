@@ -1,5 +1,5 @@
 /* What the files of the device layer share. No part of the driver's interface.
- * Calls go one way: run, queue, device, memory, ring, transfer, lock. */
+ * Calls go one way: run, queue, device, probe, memory, ring, transfer, lock. */
 #ifndef FMX_DEVICE_INTERNAL_H
 #define FMX_DEVICE_INTERNAL_H
 

@@ -54,12 +54,3 @@ static fmx_status_t return_range(fmx_device_t* device, fmx_memory_t memory) {
 fmx_status_t fmx_free(fmx_device_t* device, fmx_memory_t memory) {
   return fmx_enter(device) ? fmx_leave(device, return_range(device, memory)) : FMX_ERROR_ARGUMENT;
 }
-
-fmx_status_t fmx_upload(fmx_device_t* device, const void* data, size_t size_bytes,
-                        fmx_memory_t* memory) {
-  fmx_status_t status = fmx_alloc(device, size_bytes, memory);
-  if (status != FMX_OK) return status;
-  status = fmx_write(device, *memory, 0, data, size_bytes);
-  if (status != FMX_OK) (void)fmx_free(device, *memory);
-  return status;
-}

@@ -202,14 +202,3 @@ fmx_status_t fmx_submit_in_turn(fmx_device_t* device, const fmx_job_t* job, uint
   }
   return fmx_leave(device, status);
 }
-
-const char* fmx_fault_text(fmx_fault_code_t fault) {
-  switch (fault) {
-#define FMX_X(name, code, text) \
-  case FMX_FAULT_##name:        \
-    return text;
-    FMX_FAULTS(FMX_X)
-#undef FMX_X
-  }
-  return "unknown fault";
-}

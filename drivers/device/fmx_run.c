@@ -1,6 +1,7 @@
-/* A job from submission to result. It stands apart from the calls that it makes, so that none is
- * inlined, and a breakpoint on one still stops. */
+/* Calls that are made of other calls. They stand apart from those, so that none is inlined and a
+ * breakpoint on one still stops, and so that they serve Linux's user space too. */
 #include "fmx_device_internal.h"
+#include "fmx_memory.h"
 #include "fmx_queue.h"
 
 fmx_status_t fmx_run(fmx_device_t* device, const fmx_job_t* job, uint64_t timeout_ns,
@@ -19,4 +20,13 @@ fmx_status_t fmx_run(fmx_device_t* device, const fmx_job_t* job, uint64_t timeou
   /* The job may have ended just before the reset. */
   status = fmx_poll(device, id, result);
   return status == FMX_ERROR_ABORTED ? FMX_ERROR_TIMEOUT : status;
+}
+
+fmx_status_t fmx_upload(fmx_device_t* device, const void* data, size_t size_bytes,
+                        fmx_memory_t* memory) {
+  fmx_status_t status = fmx_alloc(device, size_bytes, memory);
+  if (status != FMX_OK) return status;
+  status = fmx_write(device, *memory, 0, data, size_bytes);
+  if (status != FMX_OK) (void)fmx_free(device, *memory);
+  return status;
 }
