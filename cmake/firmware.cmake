@@ -15,9 +15,9 @@ endif()
 
 set(FUSEMAX_FIRMWARE_DIR ${PROJECT_BINARY_DIR}/firmware)
 set(destination ${CMAKE_INSTALL_DATADIR}/fusemax)
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/firmware DESTINATION ${destination})
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/firmware DESTINATION ${destination} PATTERN linux EXCLUDE)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/drivers DESTINATION ${destination}
-        FILES_MATCHING PATTERN *.c PATTERN *.h)
+        FILES_MATCHING PATTERN *.c PATTERN *.h PATTERN linux EXCLUDE)
 
 if(FUSEMAX_HAS_FIRMWARE)
   set(test_firmware "")

@@ -5,6 +5,7 @@ target_include_directories(fusemax_hw INTERFACE
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}/fusemax/drivers/hw>)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
+list(FILTER sources EXCLUDE REGEX "/drivers/linux/(kernel|user)/[^/]*$")
 add_library(fusemax_driver STATIC ${sources})
 add_library(fusemax::driver ALIAS fusemax_driver)
 target_compile_features(fusemax_driver PRIVATE c_std_11)

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Usage: scripts/lint.sh [format|shell|python|tidy]...
+# Usage: scripts/lint.sh [format|shell|python|tidy|kernel]...
 # Runs clang-format, shellcheck, ruff with mypy, and clang-tidy; or only those that are named.
+# kernel: W=1, sparse and checkpatch on the Linux module. It builds the kernel, so it must be named.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 
@@ -19,7 +20,7 @@ lint_python() {
   "$venv/bin/ruff" format -q --diff .
   # Tests need no annotations.
   git ls-files -z --cached --others --exclude-standard '*.py' '*.pyi' |
-    grep -zE '^(platform|scripts|examples|tests/benchmarks|tests/fuzz)/' |
+    grep -zE '^(firmware|platform|scripts|examples|tests/benchmarks|tests/fuzz)/' |
     grep -zvE '/(test_[^/]*|conftest)\.py$' | xargs -0 "$venv/bin/mypy"
 }
 
@@ -29,6 +30,22 @@ lint_tidy() {
   configure_with_python "$folder" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
   git ls-files --cached --others --exclude-standard '*.c' '*.cpp' |
     python3 scripts/tidy.py --jobs "$(job_count)" "$folder"
+}
+
+lint_kernel() {
+  need_packages build linux
+  source "$root/scripts/linux_base.sh"
+  source "$root/scripts/linux_image.sh"
+  # shellcheck disable=SC2119 # It takes no fragment.
+  kernel=$(kernel_folder)
+  lock_guest
+  rm -rf "$modules_dir/lint"
+  kbuild "$root/drivers/linux/kernel" lint W=1 KCFLAGS=-Werror \
+    C=1 CHECK="$root/scripts/sparse.sh" CF=-Wsparse-error
+  unlock_guest
+  # An X macro takes every column of its table.
+  "$kernel/scripts/checkpatch.pl" --terse --no-summary --no-tree --ignore MACRO_ARG_UNUSED \
+    --file drivers/linux/kernel/*.[ch]
 }
 
 (($#)) || set -- format shell python tidy

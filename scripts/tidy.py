@@ -17,6 +17,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PICOLIBC = "/usr/lib/picolibc/riscv64-unknown-elf/include"
+GLIBC = "/usr/riscv64-linux-gnu/include"
+GUEST_HEADERS = ("drivers/linux/user", "drivers/linux/uapi", "firmware/linux/include")
+# Only the kernel's build system knows how to compile these; `lint.sh kernel` checks the driver.
+KERNEL_CODE = ("drivers/linux/kernel/", "tests/linux/module/")
 ENTRY_POINTS = ("main", "sc_main", "LLVMFuzzerTestOneInput", "LLVMFuzzerCustomMutator")
 
 
@@ -48,8 +52,13 @@ def is_checked_alone(name: str) -> bool:
 
 
 def check_alone(file: Path, flags: list[str]) -> str:
-    if {"firmware", "riscv", "benchmarks"} & set(file.relative_to(ROOT).parts):
+    parts = set(file.relative_to(ROOT).parts)
+    if "linux" in parts:
+        flags = [*flags, "--target=riscv64-linux-gnu", "-nostdlibinc", "-isystem", GLIBC]
+        flags += [f"-I{ROOT / folder}" for folder in (*GUEST_HEADERS, "firmware/examples/support")]
+    elif {"firmware", "riscv", "benchmarks"} & parts:
         folders = sorted({header.parent for header in ROOT.glob("firmware/**/*.h")})
+        folders.remove(ROOT / "firmware/linux/include")
         flags = [*flags, "--target=riscv64-unknown-elf", "-march=rv64gc", "-isystem", PICOLIBC]
         flags += [f"-I{folder}" for folder in folders]
     if file.suffix == ".c":
@@ -92,7 +101,7 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     flags = host_flags(options.build_dir)
-    names = sys.stdin.read().splitlines()
+    names = [name for name in sys.stdin.read().splitlines() if not name.startswith(KERNEL_CODE)]
 
     groups: dict[str, list[Path]] = {}
     for name in names:
