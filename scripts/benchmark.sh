@@ -2,7 +2,7 @@
 # Usage: scripts/benchmark.sh [--rounds N] [ROW]...
 # Installs the peers, runs us and each of them in alternation, and prints a table of median ratios.
 # Rows: attention encoder startup tile threads firmware timing scalesim memory scaling small tracing
-# sweep. By default it runs them all.
+# sweep python. By default it runs them all.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 
@@ -13,7 +13,7 @@ if [[ " $* " == *" scalesim "* || ! " $* " =~ \ [a-z] ]]; then
   venv=$venv-scalesim need_python scalesim
 fi
 
-configure "$build_dir" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
-build "$build_dir" fusemax-vp firmware tile_product stream_build
+configure_with_python "$build_dir" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
+build "$build_dir" fusemax-vp firmware fusemax_python tile_product stream_build
 exec "$venv/bin/python" "$root/tests/benchmarks/benchmark.py" --build-dir "$build_dir" \
   --scalesim-python "$venv-scalesim/bin/python" "$@"

@@ -70,7 +70,7 @@ void BoardHandle::copy_state() {
 
 std::string BoardHandle::take_output() {
   std::string output;
-  enter([&] {
+  use_briefly([&] {
     copy_state();
     output = std::exchange(output_, {});
   });
@@ -79,7 +79,7 @@ std::string BoardHandle::take_output() {
 
 std::optional<int> BoardHandle::exit_status() {
   std::optional<int> status;
-  enter([&] {
+  use_briefly([&] {
     copy_state();
     status = exit_status_;
   });

@@ -3,6 +3,7 @@
 #include <nanobind/nanobind.h>
 #include <pthread.h>
 
+#include <boost/scope_exit.hpp>
 #include <cfenv>
 #include <condition_variable>
 #include <csignal>
@@ -41,6 +42,13 @@ class Turns {
     running_ = &call;
   }
 
+  bool try_take(const Call& call) {
+    const std::lock_guard lock(mutex_);
+    if (running_ != nullptr || was_forked_in_a_call_ || is_refused(call)) return false;
+    running_ = &call;
+    return true;
+  }
+
   void give_back() {
     const std::lock_guard lock(mutex_);
     running_ = nullptr;
@@ -54,11 +62,18 @@ class Turns {
     enforce();
   }
 
+  void refuse_if_exiting(const Call& call) {
+    const std::lock_guard lock(mutex_);
+    if (is_refused(call)) throw Interrupted();
+  }
+
   void reserve_for_this_thread() {
     const std::lock_guard lock(mutex_);
     only_caller_ = std::this_thread::get_id();
     enforce();
   }
+
+  unsigned waiting_callers = 0;  ///< The GIL guards it.
 
  private:
   // Never destroyed: a daemon thread may outlive the statics.
@@ -97,13 +112,8 @@ void work_in_turn(const Call& call, const std::function<void()>& work) {
   // Threads inherit the caller's floating-point modes, which would change conversions.
   std::fesetenv(FE_DFL_ENV);
   Turns::instance().take(call);
-  try {
-    work();
-  } catch (...) {
-    Turns::instance().give_back();
-    throw;
-  }
-  Turns::instance().give_back();
+  BOOST_SCOPE_EXIT_ALL() { Turns::instance().give_back(); };
+  work();
 }
 
 }  // namespace
@@ -111,6 +121,10 @@ void work_in_turn(const Call& call, const std::function<void()>& work) {
 // Only the main thread runs signal handlers, and Python must not run on a SystemC thread's stack.
 void call_simulator(const std::function<void()>& work) {
   Call call;
+  Turns& turns = Turns::instance();
+  turns.refuse_if_exiting(call);
+  ++turns.waiting_callers;
+  BOOST_SCOPE_EXIT_ALL(&) { --turns.waiting_callers; };
   std::optional<nanobind::python_error> raised;
   std::future<void> done = std::async(std::launch::async, [&] { work_in_turn(call, work); });
   const auto wait = [&] {
@@ -120,12 +134,26 @@ void call_simulator(const std::function<void()>& work) {
   while (!wait()) {
     if (raised || PyErr_CheckSignals() == 0) continue;
     raised.emplace();
-    Turns::instance().cancel(call);
+    turns.cancel(call);
   }
   if (raised) throw std::move(*raised);
   done.get();
 }
 
-void stop_other_threads() { Turns::instance().reserve_for_this_thread(); }
+void call_simulator_briefly(const std::function<void()>& work) {
+  const Call call;
+  if (!Turns::instance().try_take(call)) return call_simulator(work);
+  BOOST_SCOPE_EXIT_ALL() { Turns::instance().give_back(); };
+  work();
+}
+
+// Later, a thread that asks for the GIL is ended on the spot, which C++ frames do not survive.
+void stop_other_threads() {
+  Turns::instance().reserve_for_this_thread();
+  while (Turns::instance().waiting_callers != 0) {
+    const nanobind::gil_scoped_release released;
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+}
 
 }  // namespace fusemax::python

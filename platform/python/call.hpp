@@ -11,7 +11,11 @@ namespace fusemax::python {
 /// So does whatever `work` throws.
 void call_simulator(const std::function<void()>& work);
 
-/// For the interpreter's exit: interrupts the calls of all other threads, now and later.
+/// The same for work that takes microseconds and computes no values. Unless it must wait for its
+/// turn, it runs on this thread.
+void call_simulator_briefly(const std::function<void()>& work);
+
+/// For the interpreter's exit: ends the calls of all other threads, and refuses their later ones.
 void stop_other_threads();
 
 }  // namespace fusemax::python

@@ -32,7 +32,7 @@ PlatformHandle::PlatformHandle(Arguments arguments) : SessionHandle("platform") 
 }
 
 void PlatformHandle::count_host_operator(const std::string& name, std::uint64_t count) {
-  use([&] { host_operators_[name] += count; });
+  use_briefly([&] { host_operators_[name] += count; });
 }
 
 TaskArguments PlatformHandle::take_task_arguments(Arguments& arguments) const {

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <boost/scope_exit.hpp>
+#include <csignal>
 #include <tuple>
 #include <utility>
 
@@ -13,6 +14,7 @@
 #include "fusemax/platform/python/call.hpp"
 #include "fusemax/platform/results/result_json.hpp"
 #include "fusemax/platform/results/summary.hpp"
+#include "fusemax/platform/support/interrupt.hpp"
 #include "fusemax/platform/support/output_file.hpp"
 #include "fusemax/platform/support/text.hpp"
 #include "fusemax/platform/system/log_levels.hpp"
@@ -70,23 +72,47 @@ void SessionHandle::take_log_line(LogLevel level, const std::string& line) {
   if (is_notice) print_message(fmt::format("notice: {}\n", line));
 }
 
+void SessionHandle::require_own_process() const {
+  if (getpid() == process_) return;
+  throw InputError(fmt::format(
+      "this {0} belongs to the process that opened it; open another {0} after a fork", noun_));
+}
+
 void SessionHandle::enter(const std::function<void()>& work) {
-  if (getpid() != process_) {
-    throw InputError(fmt::format(
-        "this {0} belongs to the process that opened it; open another {0} after a fork", noun_));
-  }
-  call_simulator([&] {
-    BOOST_SCOPE_EXIT_ALL(&) {
-      set_log_sink({});
-      if (is_closed_) simulation_.reset();
-    };
-    if (!is_closed_ && !simulation_) simulation_ = std::make_unique<Simulation>();
-    std::optional<Simulation::Entered> entered;
-    if (simulation_) entered.emplace(*simulation_);
-    set_log_sink([this](LogLevel level, const std::string& line) { take_log_line(level, line); });
-    apply_log_levels();
+  require_own_process();
+  call_simulator([&] { run_inside(work); });
+}
+
+void SessionHandle::use_briefly(const std::function<void()>& work) {
+  require_own_process();
+  call_simulator_briefly([&] { run_inside(work); });
+}
+
+void SessionHandle::run_inside(const std::function<void()>& work) {
+  BOOST_SCOPE_EXIT_ALL(&) {
+    set_log_sink({});
+    if (is_closed_) simulation_.reset();
+  };
+  if (!is_closed_ && !simulation_) simulation_ = std::make_unique<Simulation>();
+  std::optional<Simulation::Entered> entered;
+  if (simulation_) entered.emplace(*simulation_);
+  set_log_sink([this](LogLevel level, const std::string& line) { take_log_line(level, line); });
+  apply_log_levels();
+  const auto faults = [this] {
+    return session_ ? session_->platform().counters()[FMX_COUNTER_FAULTS] : 0;
+  };
+  const std::uint64_t earlier_faults = faults();
+  try {
     work();
-  });
+  } catch (const Interrupted&) {
+    has_interrupted_a_job_ |= faults() != earlier_faults;
+    throw;
+  }
+}
+
+// As on the command line, a result that is made under the request has the status "interrupted".
+void SessionHandle::note_interruption() const {
+  if (has_interrupted_a_job_) set_interrupt_signal(SIGINT);
 }
 
 // Those of a call that throws wait for the next.
@@ -151,6 +177,7 @@ void SessionHandle::finish() {
     final_page_ = session_->report_page(final_result_);
     final_seconds_ = session_->seconds();
   };
+  note_interruption();
   try {
     keep(session_->finish(describe()));
   } catch (const OutputsLost& lost) {
@@ -172,11 +199,12 @@ void SessionHandle::inject(const std::string& fault) {
 
 double SessionHandle::seconds() {
   double seconds = 0;
-  enter([&] { seconds = session_ ? session_->seconds() : final_seconds_; });
+  use_briefly([&] { seconds = session_ ? session_->seconds() : final_seconds_; });
   return seconds;
 }
 
 RunResult SessionHandle::result() {
+  note_interruption();
   return session_ ? session_->result(describe()) : final_result_;
 }
 

@@ -69,8 +69,8 @@ class SessionHandle {
     }
   }
 
-  /// As use(), but after close() too, and the warnings wait.
-  void enter(const std::function<void()>& work);
+  /// For what only looks at the state, after close() too. See call_simulator_briefly().
+  void use_briefly(const std::function<void()>& work);
 
   // These run inside start() or use().
   void open(const SessionOptions& options, const PlatformOptions& platform,
@@ -82,6 +82,10 @@ class SessionHandle {
   virtual void release() = 0;
 
  private:
+  void require_own_process() const;
+  void enter(const std::function<void()>& work);
+  void run_inside(const std::function<void()>& work);
+  void note_interruption() const;
   void use_open(const std::function<void()>& work);
   void deliver_warnings(const std::function<void()>& work);
   std::string text_of(const std::function<std::string()>& make);
@@ -100,6 +104,7 @@ class SessionHandle {
   double final_seconds_ = 0;
   std::string log_;
   std::vector<std::string> warnings_;
+  bool has_interrupted_a_job_ = false;
   std::atomic<bool> is_closed_ = false;
 };
 

@@ -134,9 +134,11 @@ void DumpedStream::run(const Archive& tensors, const std::map<std::uint64_t, Inp
   }
   if (device_.has_values()) require_inputs(tensors, regions);
   regions_.allocate(stream_, [this](std::uint32_t region) { return is_written_[region]; });
+  const bool clears_regions =
+      device_.has_values() && !device_.platform().options().accelerator.sanitize;
   for (std::uint32_t region = 0; region < FMX_MAX_REGIONS; ++region) {
     const auto given = regions.find(region);
-    if (given != regions.end() || device_.has_values()) {
+    if (given != regions.end() || clears_regions) {
       fill_region(region, given == regions.end() ? nullptr : &given->second);
     }
   }

@@ -13,7 +13,8 @@
 
 namespace fusemax {
 
-/// Its regions are as large as the stream's tensors need, and start as zeros.
+/// Its regions are as large as the stream's tensors need, and start as zeros, or under the
+/// sanitizer as unwritten.
 class DumpedStream {
  public:
   /// A malformed stream is an InputError. The device must outlive it.

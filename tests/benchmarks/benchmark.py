@@ -335,10 +335,21 @@ def sweep(bench: Bench) -> Iterator[Line]:
     yield Line("`sweep paper`", duration(seconds), "10 s", seconds / 10, 1)
 
 
+def python(bench: Bench) -> Iterator[Line]:
+    path = f"PYTHONPATH={bench.build_dir / 'python'}"
+    figures = run("env", path, sys.executable, HERE / "python_package.py").result()
+    for kind in ("platforms", "boards"):
+        early, late, seconds = (figures[kind][key] for key in ("early", "late", "seconds"))
+        work = f"Python's memory after 1,000 {kind}, of {duration(seconds)} each"
+        yield Line(work, f"{late:.0f} MB", f"The first 100: {early:.0f} MB", late / early, 1.05)
+    seconds = figures["ctrl_c"]
+    yield Line("Ctrl-C in Python, the slowest of 12", duration(seconds), "1 s", seconds, 1)
+
+
 ROWS = {
     row.__name__: row
     for row in (attention, encoder, startup, tile, threads, firmware, timing, scalesim)
-    + (memory, scaling, small, tracing, sanitizer, sweep, stream, bound)
+    + (memory, scaling, small, tracing, sanitizer, sweep, stream, bound, python)
 }
 
 

@@ -89,6 +89,18 @@ def test_the_watchdog_ends_a_long_job(qkv):
         vp.attention(*qkv)
 
 
+def test_a_finding_names_the_tensor(tmp_path, qkv):
+    inputs = dict(zip("QKV", qkv, strict=True))
+    with fusemax.Platform(sanitize=True) as vp:
+        expected = vp.attention(*qkv, dump_stream=tmp_path / "job.bin")
+        # Q's declaration has its region three words before its name. Region 3 is unwritten.
+        stream = bytearray((tmp_path / "job.bin").read_bytes())
+        stream[stream.index(b"Q" + bytes(7)) - 21] = 3
+        with pytest.raises(fusemax.Finding, match='(?s)nothing wrote.*tensor "Q"'):
+            vp.run_stream(stream, inputs | {"Q": None})
+        assert np.array_equal(vp.attention(*qkv), expected)
+
+
 def test_a_failed_check(qkv):
     with fusemax.Platform() as vp, pytest.raises(fusemax.RunError, match="the check failed"):
         vp.attention(*qkv, check=True, tolerance=1e-9)

@@ -48,6 +48,7 @@ def test_ctrl_c_stops_a_job_that_would_take_days(qkv, press):
         with pytest.raises(KeyboardInterrupt):
             vp.attention(**ENDLESS)
         jobs = vp.result()["counters"]["jobs"]
+        assert vp.result()["status"] == ("interrupted" if jobs else "ok")
         vp.attention(*qkv)
         assert vp.result()["counters"]["jobs"] == jobs + 1
 
@@ -78,6 +79,12 @@ def test_what_is_never_closed_still_writes_its_files(python, tmp_path):
         kept.attention(workload="bert", seq=8)
         busy = fusemax.Platform(json="busy.json", timing_only=True, fast_forward=False)
         threading.Thread(target=busy.attention, kwargs={ENDLESS}, daemon=True).start()
+
+        def poll():
+            while True:
+                kept.result()
+
+        threading.Thread(target=poll, daemon=True).start()
         time.sleep(0.2)
     """)
     assert process.stdout + process.stderr == ""
