@@ -32,7 +32,8 @@ def host_flags(build_dir: Path) -> list[str]:
         flags |= dict.fromkeys(word for word in words if word.startswith(("-I", "-D")))
         folders = (after for word, after in pairwise(words) if word == "-isystem")
         flags |= dict.fromkeys(f"-isystem{folder}" for folder in folders)
-    return [flag for flag in flags if flag != "-DNDEBUG"]
+    # NB_BUILD is for nanobind's own sources.
+    return [flag for flag in flags if flag not in ("-DNDEBUG", "-DNB_BUILD")]
 
 
 def run(*command: str) -> str:
@@ -56,7 +57,7 @@ def check_alone(file: Path, flags: list[str]) -> str:
     if "linux" in parts:
         flags = [*flags, "--target=riscv64-linux-gnu", "-nostdlibinc", "-isystem", GLIBC]
         flags += [f"-I{ROOT / folder}" for folder in (*GUEST_HEADERS, "firmware/examples/support")]
-    elif {"firmware", "riscv", "benchmarks"} & parts:
+    elif {"firmware", "pytest_firmware", "riscv", "benchmarks"} & parts:
         folders = sorted({header.parent for header in ROOT.glob("firmware/**/*.h")})
         folders.remove(ROOT / "firmware/linux/include")
         flags = [*flags, "--target=riscv64-unknown-elf", "-march=rv64gc", "-isystem", PICOLIBC]
