@@ -147,7 +147,8 @@ class Search {
     const std::vector<std::size_t> loops = existing_loops(start.choices);
     const auto own = std::ranges::find(loops, Loop{dim, Grain::tile},
                                        [&](std::size_t at) { return start.choices.order[at]; });
-    for (auto inner = own; inner != loops.end() && ++inner != loops.end();) {
+    if (own == loops.end()) return best;
+    for (auto inner = own + 1; inner != loops.end(); ++inner) {
       for (const std::uint64_t tiles : {2, 8}) {
         try_change(best, [&](Choices& choices) {
           choices = start.choices;

@@ -20,6 +20,7 @@ fmx_view_t origin_of(fmx_tensor_t tensor) { return fmx_tensor_view(tensor, {}, {
 Storage::Storage(fmx_stream_t& stream, const Plan& plan, fmx_location_t scratch)
     : stream_(stream), plan_(plan), scratch_(scratch), homes_(plan.variables.size()) {
   std::vector<fmx_buffer_t> tile_rings;
+  tile_rings.reserve(plan.tile_ring_depths.size());
   for (const std::uint32_t depth : plan.tile_ring_depths) {
     tile_rings.push_back(fmx_buffer(&stream, "tile", FMX_SPACE_TILE, FMX_DTYPE_FP32,
                                     plan.room.caps.array2d_rows, plan.room.caps.array2d_cols,
