@@ -4,6 +4,7 @@
 linux_cache=${FUSEMAX_LINUX_CACHE:-${XDG_CACHE_HOME:-${HOME:-$root/build}/.cache}/fusemax/linux}
 linux_cache=$(realpath -m "$linux_cache")
 kernel_source=${FUSEMAX_KERNEL_SOURCE:-/usr/src/linux-source-6.12.tar.xz}
+kernel_source=$(realpath -ms "$kernel_source")
 cross=riscv64-linux-gnu-
 
 short_hash() { sha256sum <<<"$*" | cut -c 1-16; }
@@ -95,16 +96,15 @@ cached() {
     rm -rf "$folder.work"
     mkdir "$folder.work"
     echo "$fragment" >"$folder.work/fragment"
-    # Not as a condition, in which a failing command would not end the recipe.
-    set +e
+    # Neither subshell may be a condition, or a failing command would not end the recipe.
     (
       set -e
       cd "$folder.work"
       "recipe_$name"
       mv out "$folder"
     ) >"$folder.log" 2>&1 </dev/null 9>&-
-    [[ -d $folder ]] || die "could not build the $name:"$'\n'"$(tail -n 20 "$folder.log")"
-  ) 9>"$folder.lock" || exit
+  ) 9>"$folder.lock"
+  [[ -d $folder ]] || die "could not build the $name:"$'\n'"$(tail -n 20 "$folder.log")"
   echo "$folder"
 }
 

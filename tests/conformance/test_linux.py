@@ -1,5 +1,6 @@
 """The Linux guest and its driver, through scripts/linux.sh. The programs are in tests/linux."""
 
+import os
 import re
 import subprocess
 from pathlib import Path
@@ -102,6 +103,22 @@ def test_a_bug_that_the_kernel_reports_fails_the_run():
     console, _ = linux(*module, "--run", "true", status=1)
     assert "BUG: sleeping function called from invalid context" in console
     assert "init: the kernel has reported a bug" in console
+
+
+def test_a_config_line_that_does_not_hold_stops_the_build_and_is_not_cached(tmp_path):
+    """On a stand-in for the source, whose Kconfig loses a line."""
+    source = tmp_path / "linux"
+    (source / "scripts/kconfig").mkdir(parents=True)
+    (source / "scripts/kconfig/merge_config.sh").write_text("#!/bin/sh\ngrep -v LOST $3 >$2\n")
+    (source / "scripts/kconfig/merge_config.sh").chmod(0o755)
+    (source / "Makefile").write_text("tinyconfig olddefconfig Image modules:;\n")
+    subprocess.run(["tar", "-cf", "linux.tar", "linux"], cwd=tmp_path, check=True)
+    (tmp_path / "mine").write_text("\ufeffCONFIG_LOST=y\r\n CONFIG_KEPT=y\r\n")
+    places = {"FUSEMAX_KERNEL_SOURCE": "linux.tar", "FUSEMAX_LINUX_CACHE": "cache"}
+    options = {"cwd": tmp_path, "env": os.environ | places, "status": 2}
+    _, messages = linux("--build-only", "--kernel-config", "mine", **options)
+    assert re.findall(r"(\S+) does not hold", messages) == ["CONFIG_LOST=y"]
+    assert [path for path in (tmp_path / "cache").iterdir() if path.is_dir()] == []
 
 
 @pytest.mark.parametrize(
