@@ -17,7 +17,7 @@ class Unfolder {
   explicit Unfolder(const Cascade& cascade) : cascade_(cascade) {}
 
   std::string text(const Expression& written) {
-    const Expression& expression = unfolded(written);
+    const Expression& expression = *unfolded(&written);
     const Op op = expression.op;
     std::vector<std::string> parts;
     if (op == Op::number) return fmt::format("{}", expression.number);
@@ -38,7 +38,7 @@ class Unfolder {
   }
 
   bool is_positive(const Expression& written) {
-    const Expression& expression = unfolded(written);
+    const Expression& expression = *unfolded(&written);
     const Op op = expression.op;
     if (op == Op::number) return expression.number > 0 && std::isfinite(expression.number);
     const bool keeps_sign = op == Op::size || op == Op::add || op == Op::multiply ||
@@ -49,16 +49,18 @@ class Unfolder {
   }
 
  private:
-  const Expression& unfolded(const Expression& expression) {
-    const Expression* value = names_left_ > 0 ? inlined(cascade_, expression) : nullptr;
-    if (value == nullptr) return expression;
-    --names_left_;
-    return unfolded(*value);
+  const Expression* unfolded(const Expression* expression) {
+    for (; names_left_ > 0; --names_left_) {
+      const Expression* value = inlined(cascade_, *expression);
+      if (value == nullptr) break;
+      expression = value;
+    }
+    return expression;
   }
 
   /// The terms of a sum or the factors of a product, each after its sign.
   void collect(Op op, const Expression& written, bool is_inverse, std::vector<std::string>& parts) {
-    const Expression& expression = unfolded(written);
+    const Expression& expression = *unfolded(&written);
     const Op inverse = op == Op::add ? Op::subtract : Op::divide;
     if (expression.op == op || expression.op == inverse) {
       collect(op, expression.arguments[0], is_inverse, parts);

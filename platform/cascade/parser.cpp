@@ -217,7 +217,8 @@ class Resolver {
              tensor.name);
       }
       for (const RankId part : as_parts(cascade_, {*rank})) {
-        if (position == own.size() || own[position++] != part) disagree(index.rank.place);
+        if (position == own.size() || own[position] != part) disagree(index.rank.place);
+        ++position;
       }
       if (rank == tensor.iterative_rank) iterative = &index;
     }

@@ -12,8 +12,10 @@
 namespace fusemax {
 namespace {
 
+/// Intermediate values are fp32, so a 16-bit type adds only the rounding of the outputs.
 double cascade_tolerance(fmx_dtype_t dtype) {
-  return dtype == FMX_DTYPE_FP32 ? 1e-3 : dtype == FMX_DTYPE_FP16 ? 4e-3 : 3.2e-2;
+  if (dtype == FMX_DTYPE_FP32) return 1e-3;
+  return dtype == FMX_DTYPE_FP16 ? reference::fp16_tolerance : reference::bf16_tolerance;
 }
 
 std::vector<float> load_entry(JobMemory& memory, fmx_dtype_t dtype, const PlacedTensor& tensor,
@@ -28,17 +30,9 @@ std::vector<float> load_entry(JobMemory& memory, fmx_dtype_t dtype, const Placed
   return memory.load(tensor.at, dtype, first, count);
 }
 
-/// A rounded operand costs a sum a share of its typical size, however small the sum itself is.
-double typical_size(const std::vector<double>& values) {
-  double squares = 0;
-  for (const double value : values) squares += std::isfinite(value) ? value * value : 0;
-  return std::max(1.0, std::sqrt(squares / static_cast<double>(values.size())));
-}
-
 }  // namespace
 
 CheckResult CascadeCheck::run(JobMemory& memory, const Progress& progress) const {
-  const bool is_fp32 = dtype == FMX_DTYPE_FP32;
   std::map<cascade::TensorId, reference::Comparison> comparisons;
   const std::uint64_t entries = count_elements(batch, "the batch");
   for (std::uint64_t entry = 0; entry < entries; ++entry) {
@@ -59,7 +53,7 @@ CheckResult CascadeCheck::run(JobMemory& memory, const Progress& progress) const
         // An infinity may be meant, as where a running maximum starts.
         if (std::isinf(actual[i]) && actual[i] == expected[i]) expected[i] = actual[i] = 0;
       }
-      comparisons[id].add(actual, expected, is_fp32 ? 1 : typical_size(expected));
+      comparisons[id].add(actual, expected);
     }
   }
   const auto& [id, worst] = *std::ranges::max_element(
@@ -69,8 +63,7 @@ CheckResult CascadeCheck::run(JobMemory& memory, const Progress& progress) const
   shape.insert(shape.end(), tensors.at(name).shape.begin(), tensors.at(name).shape.end());
   return {.error = worst.max_error,
           .tolerance = cascade_tolerance(dtype),
-          .measure = fmt::format("largest |output - reference| / max(1, {}|reference|)",
-                                 is_fp32 ? "" : "RMS of the reference, "),
+          .measure = "largest |output - reference| / max(1, |reference|)",
           .worst = fmt::format("{}{} is {:.7g}, and the reference {:.7g}", name,
                                shape.empty() ? "" : format_index(shape, worst.worst_index),
                                worst.worst_actual, worst.worst_expected)};

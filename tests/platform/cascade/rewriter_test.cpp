@@ -92,11 +92,11 @@ TEST(Rewriter, ImprovesTheBuiltInCascadesThatItCan) {
 }
 
 TEST(Rewriter, TakesAnyScores) {
+  const std::string rest = weights_of_s + weighted_values + "S[m,p] = ";
   for (const std::string scores :
        {"QK[m,p] + B[m,p]", "30 * tanh(QK[m,p] / 30)", "gelu(QK[m,p]) * T - sigmoid(B[m,p])",
         "400 * QK[m,p]", "max(QK[m,p], 0)", "exp(QK[m,p] / 4)"}) {
-    expect_reduction(attention_with("S[m,p] = " + scores + "\n" + weights_of_s + weighted_values),
-                     "m", 1);
+    expect_reduction(attention_with(rest + scores), "m", 1);
   }
 }
 
@@ -211,8 +211,9 @@ class CascadeMaker {
       if (i == count - 1 || pick(6) == 0) lines.push_back("output " + name);
     }
     std::ranges::shuffle(lines, random_);
-    return std::accumulate(lines.begin(), lines.end(), std::string(),
-                           [](auto text, const auto& line) { return text + line + "\n"; });
+    std::string text;
+    for (const std::string& line : lines) text.append(line) += '\n';
+    return text;
   }
 
  private:
