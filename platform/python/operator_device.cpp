@@ -2,10 +2,12 @@
 #include <fmt/core.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
 
 #include <algorithm>
 #include <string_view>
 
+#include "builder/fmx_transfer_cost.h"
 #include "fmx_counter_ids.h"
 #include "fusemax/platform/python/bindings.hpp"
 #include "fusemax/platform/python/operator_list.hpp"
@@ -38,7 +40,16 @@ class TimingOnlyJobs {
 /// Its regions last until the platform closes.
 class OperatorDevice {
  public:
-  explicit OperatorDevice(PlatformHandle& platform) : platform_(platform) {}
+  explicit OperatorDevice(PlatformHandle& platform)
+      : platform_(platform),
+        caps_(platform.with_device([](Device& device) { return device.caps(); })) {}
+
+  /// Between the features of an activation, each of which has its tokens together.
+  std::uint64_t padded_pitch(std::string_view dtype, std::uint64_t tokens) const {
+    constexpr std::uint64_t usual_head_size = 64;
+    return fmx_padded_pitch(&caps_, dtype_named(dtype), tokens, usual_head_size,
+                            caps_.array2d_cols);
+  }
 
   std::uint32_t add_region(std::uint64_t size_bytes) {
     return platform_.with_device([&](Device& device) {
@@ -109,6 +120,7 @@ class OperatorDevice {
   }
 
   PlatformHandle& platform_;
+  fmx_caps_t caps_;
   Regions regions_{};
   std::uint32_t region_count_ = 0;
 };
@@ -120,6 +132,7 @@ void bind_operator_device(nb::module_& module) {
   nb::class_<OperatorDevice>(module, "OperatorDevice")
       .def(nb::init<PlatformHandle&>(), "platform"_a, nb::keep_alive<1, 2>())
       .def("add_region", &OperatorDevice::add_region, "size_bytes"_a)
+      .def("padded_pitch", &OperatorDevice::padded_pitch, "dtype"_a, "tokens"_a)
       .def("write", &OperatorDevice::write, "region"_a, "offset_bytes"_a, "bytes"_a)
       .def("read", &OperatorDevice::read, "region"_a, "offset_bytes"_a, "bytes"_a.noconvert())
       .def("digest", &OperatorDevice::digest, "bytes"_a)

@@ -28,9 +28,8 @@ class OperatorArray {
     if (sizes.size() > FMX_MAX_AXES || strides.size() != sizes.size()) {
       throw InputError("an array has at most 8 axes, and a stride for each");
     }
-    const std::size_t type = find_name("dtype", dtype, {"fp16", "bf16", "fp32", "u8", "i32"});
     array_ = {.at = {region, offset_bytes},
-              .dtype = static_cast<fmx_dtype_t>(type),
+              .dtype = dtype_named(dtype),
               .axes = static_cast<std::uint32_t>(sizes.size())};
     std::ranges::copy(sizes, array_.sizes);
     std::ranges::copy(strides, array_.strides);
@@ -197,6 +196,10 @@ void add_attention(OperatorList& list, const OperatorArray& out, const OperatorA
 }
 
 }  // namespace
+
+fmx_dtype_t dtype_named(std::string_view name) {
+  return static_cast<fmx_dtype_t>(find_name("dtype", name, {"fp16", "bf16", "fp32", "u8", "i32"}));
+}
 
 OperatorList::OperatorList(const PlatformHandle& platform)
     : attention_options(platform.task_options().mapping) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <string_view>
 #include <vector>
 
 #include "fmx_attention.h"
@@ -13,6 +14,9 @@ class PlatformHandle;
 
 /// The operators' arrays lie in the regions below it.
 constexpr std::uint32_t attention_scratch_region = FMX_MAX_REGIONS - 1;
+
+/// "fp16", "bf16", "fp32", "u8" or "i32".
+fmx_dtype_t dtype_named(std::string_view name);
 
 struct OperatorList {
   /// Attention takes the platform's mapping options.

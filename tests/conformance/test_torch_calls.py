@@ -153,9 +153,18 @@ def test_the_compiled_model_stands_in_for_the_model(platform):
         and run.state_dict().keys() == model.state_dict().keys()
     )
     assert_same(run.forward(x), expected, 1e-5)
-    model.forward = run
-    assert_same(model(x), expected, 1e-5)
-    assert platform.result()["counters"]["jobs"] == 2
+    keys = model.state_dict().keys()
+    model[2] = fusemax.torch.compile(model[2], platform)
+    assert_same(model.eval()(x), expected, 1e-5)
+    assert platform.result()["counters"]["jobs"] == 2 and model.state_dict().keys() == keys
+
+
+def test_autocast_branches_and_exported_programs():
+    model, x = network(), randn(3, 6)
+    check(torch.autocast("cpu")(lambda x: model(x)), x, tolerance=0.02, options={"strict": True})
+    cond = torch.ops.higher_order.cond
+    assert_products_on_device(check(lambda x: cond(x.sum() > -99, model, torch.neg, (x,)), x))
+    check(torch.export.export(model, (x,)).module(), x, options={"strict": True})
 
 
 def test_counters_and_traces_have_the_modules_names(tmp_path):
@@ -265,8 +274,9 @@ def test_torch_compile(platform):
     with pytest.raises(fusemax.InputError, match="aten.cumsum"):
         strict(x, 0)
     platform.close()
-    with pytest.raises(fusemax.InputError, match="no platform is open"):
-        run(x, src_key_padding_mask=padding)
+    with pytest.warns(fusemax.PlatformWarning, match="no platform is open"):
+        out = run(x, src_key_padding_mask=padding)
+    assert_same(out, model(x, src_key_padding_mask=padding), 1e-5)
 
 
 @pytest.mark.parametrize("norm_first", [False, True])

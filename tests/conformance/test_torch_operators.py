@@ -79,7 +79,7 @@ LAYERS = {
     "conv 3d": (lambda: nn.Conv3d(2, 3, 2, padding=1), (2, 2, 3, 4, 5)),
     "transposed": (lambda: nn.ConvTranspose2d(4, 6, 3, 2, (1, 3), 1, 2, dilation=2), (2, 4, 5, 6)),
     "max pool": (lambda: nn.MaxPool2d(3, 2, 1, (1, 2), ceil_mode=True), (2, 3, 10, 9)),
-    "max pool 1d": (lambda: nn.MaxPool1d(2), (2, 3, 9)),
+    "max pool 1d": (lambda: nn.MaxPool1d(9, 4), (2, 3, 19)),
     "average pool": (lambda: nn.AvgPool2d(3, 2, 1, ceil_mode=True), (2, 3, 10, 9)),
     "without padding": (lambda: nn.AvgPool1d(3, 2, 1, count_include_pad=False), (2, 3, 10)),
     "adaptive pool": (lambda: nn.AdaptiveAvgPool2d((4, 3)), (2, 3, 10, 9)),
@@ -144,6 +144,7 @@ def test_attention_takes_any_rank_and_mapping(mapping):
 SPELLINGS = {
     "added": lambda s, seen: s / 8**0.5 + torch.where(seen, 0, LOWEST),
     "filled": lambda s, seen: (s * 30).masked_fill(~seen, -1e4),
+    "filled by a tensor": lambda s, seen: torch.where(seen, s, torch.full([], LOWEST)),
     "biased": lambda s, seen: torch.where(seen, s + seen[0] * 0.5, LOWEST) * 0.5,
     "in 3 axes": lambda s, seen: (s.view(8, 5, 7).view(s.shape) - (~seen) * 1e30).view(8, 5, 7),
 }
@@ -230,6 +231,11 @@ def random_program(dice):
         lambda a, b: (a[:, 1].add_(b[2].clone()), a)[1],
         lambda a, b: (a[0].copy_(a[3]), b)[1],
         lambda a, b: a.sin(),
+        lambda a, b: a * (a.square().mean(1, keepdim=True) + 0.1).rsqrt(),
+        lambda a, b: a * a.sigmoid(),
+        lambda a, b: F.scaled_dot_product_attention(a * 0.5, b, b[:1], a[0]),
+        lambda a, b: F.conv1d(a, weight.view(4, 2, 2), vector, padding=1, dilation=2, groups=2),
+        lambda a, b: torch.zeros_like(a).add_(b),
         lambda a, b: (a[2].cos_(), a)[1],
     ]
     plan = [(dice.choice(steps), dice.randint(1, 2), dice.randint(1, 4)) for _ in range(14)]
@@ -247,7 +253,8 @@ def random_program(dice):
 def test_random_programs():
     for index in range(150):
         program = random_program(random.Random(index))
-        check(program, *(randn(4, 4, 4) for _ in range(4)), tolerance=2e-4)
+        platform = {"config": "hbm2" if index % 2 else "fusemax", "sanitize": True}
+        check(program, *(randn(4, 4, 4) for _ in range(4)), tolerance=2e-4, platform=platform)
 
 
 @pytest.mark.parametrize("batch_first", [True, False])

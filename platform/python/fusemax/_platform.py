@@ -205,9 +205,6 @@ class Platform(Session[_core.Platform]):
 _platforms: "weakref.WeakKeyDictionary[Platform, None]" = weakref.WeakKeyDictionary()
 
 
-def current_platform() -> Platform:
+def current_platform() -> Platform | None:
     """The newest one that is open."""
-    for platform in reversed(list(_platforms)):
-        if not platform.closed:
-            return platform
-    raise InputError("no platform is open; make the call inside `with fusemax.Platform():`")
+    return next((each for each in reversed(list(_platforms)) if not each.closed), None)

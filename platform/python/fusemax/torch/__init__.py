@@ -16,10 +16,10 @@ except ModuleNotFoundError as error:
     raise
 from torch._dynamo.backends import registry
 
-from fusemax._platform import Platform, current_platform
+from fusemax._platform import Platform
 from fusemax.errors import InputError
 from fusemax.torch._capture import Options
-from fusemax.torch._compiled import CompiledModel
+from fusemax.torch._compiled import CompiledModel, compile_function
 from fusemax.torch._dynamo import compile_graph
 
 __all__ = ["CompiledModel", "backend", "compile"]
@@ -29,12 +29,9 @@ def _checked(strict: bool = False, allow: Iterable[str] = ()) -> Options:
     return Options(strict, frozenset([allow] if isinstance(allow, str) else allow))
 
 
-def _platform_getter(platform: Platform | None) -> Callable[[], Platform]:
-    if platform is None:
-        return current_platform
+def _require_platform(platform: object) -> None:
     if not isinstance(platform, Platform):
         raise InputError(f"expected a fusemax.Platform, and found {type(platform).__name__}")
-    return lambda: platform
 
 
 def compile(
@@ -43,7 +40,7 @@ def compile(
     *,
     strict: bool = False,
     allow: Iterable[str] = (),
-) -> CompiledModel:
+) -> Any:
     """Gives a module, a method or a function that runs on the platform. The model is not changed.
 
     With `strict`, an operator that would run on the host is an InputError, unless `allow` has its
@@ -51,7 +48,9 @@ def compile(
     """
     if not callable(model):
         raise InputError(f"expected a module or a function, and found {type(model).__name__}")
-    return CompiledModel(model, _platform_getter(platform)(), _checked(strict, allow))
+    _require_platform(platform)
+    wrap = CompiledModel if isinstance(model, torch.nn.Module) else compile_function
+    return wrap(model, platform, _checked(strict, allow))
 
 
 def backend(
@@ -65,7 +64,9 @@ def backend(
     known = ("platform", "strict", "allow")
     for name in settings.keys() - known:
         raise InputError(f"fusemax has no option {name!r}; it has {', '.join(known)}")
-    platform = _platform_getter(settings.pop("platform", None))
+    platform = settings.pop("platform", None)
+    if platform is not None:
+        _require_platform(platform)
     return compile_graph(graph, platform, _checked(**settings))
 
 

@@ -27,7 +27,6 @@ from fusemax.torch._stand_ins import StandIns
 from fusemax.torch._values import Values, storage_of, unobserved
 from fusemax.torch._views import Precision, View
 
-
 @dataclass(frozen=True)
 class Options:
     strict: bool = False
@@ -55,6 +54,8 @@ def _is_for_meta(tensors: list[Tensor], kwargs: dict[str, Any]) -> bool:
 
 
 class Capture(TorchDispatchMode):  # type: ignore[misc]
+    supports_higher_order_operators = True
+
     def __init__(self, platform: Platform, options: Options) -> None:
         super().__init__()
         self.platform = platform
@@ -66,10 +67,6 @@ class Capture(TorchDispatchMode):  # type: ignore[misc]
         self.skipped_gradients = False
         # In a method such as generate(), which chooses tokens between its calls of modules.
         self.is_in_method = False
-
-    @classmethod
-    def _should_skip_dynamo(cls) -> bool:
-        return False  # Dynamo already keeps out while a mode is active.
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         if any(kind not in (Tensor, torch.nn.Parameter) for kind in types):

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -15,51 +16,19 @@ from fusemax.torch._gradients import refuse_gradients, refusing_backward
 from fusemax.torch._values import unobserved
 
 
-class CompiledModel:
-    """Called as the model is. Its attributes are the model's, and its methods run on the device."""
+@dataclass(frozen=True)
+class _Runner:
+    module: nn.Module | None
+    platform: Platform
+    options: Options
 
-    def __init__(self, model: Callable[..., Any], platform: Platform, options: Options) -> None:
-        owner = getattr(model, "__self__", model)
-        forward = model.forward if isinstance(model, nn.Module) else model
-        # `__wrapped__` gives the signature, which generate() reads.
-        vars(self).update(__wrapped__=forward, _model=model, _platform=platform, _options=options)
-        vars(self).update(_module=owner if isinstance(owner, nn.Module) else None)
-
-    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
-        # After `model.forward = compile(model, vp)`, the model would only come back here.
-        is_forward = self._module is not None and vars(self._module).get("forward") is self
-        return self._run(self.__wrapped__ if is_forward else self._model, False, args, kwargs)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__") or "_model" not in vars(self):
-            raise AttributeError(name)
-        attribute = getattr(self._model, name)
-        if not inspect.ismethod(attribute):
-            return attribute
-
-        @functools.wraps(attribute)
-        def method(*args: Any, **kwargs: Any) -> Any:
-            if name != "forward" and hasattr(nn.Module, name):
-                result = attribute(*args, **kwargs)
-            else:
-                result = self._run(attribute, name != "forward", args, kwargs)
-            return self if result is self._model else result
-
-        return method
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        setattr(self._model, name, value)
-
-    def __repr__(self) -> str:
-        return f"fusemax.torch.compile({self._model!r})"
-
-    def _run(self, function: Callable[..., Any], is_method: bool, args: Any, kwargs: Any) -> Any:
+    def run(self, function: Callable[..., Any], is_method: bool, args: Any, kwargs: Any) -> Any:
         if torch.is_grad_enabled():
             for each in tree_leaves((args, kwargs)):
                 if isinstance(each, torch.Tensor) and each.requires_grad and each.is_leaf:
                     refuse_gradients("an input has requires_grad=True")
-        module = self._module
-        with capturing(self._platform, self._options) as capture:
+        module = self.module
+        with capturing(self.platform, self.options) as capture:
             if not capture.scopes.modules:
                 capture.is_in_method = is_method
                 if module is not None:
@@ -72,3 +41,58 @@ class CompiledModel:
                     )
             results = function(*args, **kwargs)
         return refusing_backward(results) if capture.skipped_gradients else results
+
+
+class CompiledModel(nn.Module):  # type: ignore[misc]
+    """Stands in for a module, and has no state of its own. Its methods run on the device too."""
+
+    def __init__(self, model: nn.Module, platform: Platform, options: Options) -> None:
+        object.__setattr__(self, "__runner__", _Runner(model, platform, options))
+
+    def __call__(self, /, *args: Any, **kwargs: Any) -> Any:
+        return self.__runner__.run(self.__runner__.module, False, args, kwargs)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name.startswith("__"):
+            return object.__getattribute__(self, name)
+        runner = self.__runner__
+        attribute = getattr(runner.module, name)
+        if not inspect.ismethod(attribute):
+            return attribute
+
+        @functools.wraps(attribute)
+        def method(*args: Any, **kwargs: Any) -> Any:
+            if name != "forward" and hasattr(nn.Module, name):
+                result = attribute(*args, **kwargs)
+            else:
+                result = runner.run(attribute, name != "forward", args, kwargs)
+            return self if result is runner.module else result
+
+        return method
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self.__runner__.module, name, value)
+
+    def __delattr__(self, name: str) -> None:
+        delattr(self.__runner__.module, name)
+
+    def __dir__(self) -> list[str]:
+        return dir(self.__runner__.module)
+
+    def __repr__(self) -> str:
+        return f"fusemax.torch.compile({self.__runner__.module!r})"
+
+    def __reduce_ex__(self, _protocol: Any) -> Any:
+        raise TypeError("a compiled model cannot be copied or saved; use the model itself")
+
+
+def compile_function(function: Callable[..., Any], platform: Platform, options: Options) -> Any:
+    """It keeps the signature, which generate() reads."""
+    owner = getattr(function, "__self__", None)
+    runner = _Runner(owner if isinstance(owner, nn.Module) else None, platform, options)
+
+    @functools.wraps(function, updated=())
+    def compiled(*args: Any, **kwargs: Any) -> Any:
+        return runner.run(function, False, args, kwargs)
+
+    return compiled

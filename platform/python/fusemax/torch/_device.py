@@ -58,6 +58,9 @@ class Device:
             buffer.block = self.heap.allocate(buffer.elements * buffer.dtype.itemsize)
         return buffer.block
 
+    def padded_pitch(self, buffer: Buffer, tokens: int) -> int:
+        return self.core.padded_pitch(TYPE_NAMES[buffer.dtype], tokens)
+
     def write(self, buffer: Buffer, flat: torch.Tensor) -> None:
         block = self.place(buffer)
         self._touch([buffer])

@@ -1,13 +1,16 @@
 """The back end of `torch.compile(backend="fusemax")`. It replays each of Dynamo's graphs."""
 
+import contextlib
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import torch
 from torch import fx
 
-from fusemax._platform import Platform
+from fusemax._platform import Platform, current_platform
+from fusemax.errors import PlatformWarning
 from fusemax.torch._capture import Capture, Options, capturing
 from fusemax.torch._gradients import refuse_gradients
 
@@ -45,8 +48,20 @@ class _Replay(fx.Interpreter):  # type: ignore[misc]
         return super().run_node(node)
 
 
+def _chosen(platform: Platform | None) -> contextlib.AbstractContextManager[Platform]:
+    platform = platform or current_platform()
+    if platform:
+        return contextlib.nullcontext(platform)
+    message = (
+        "no platform is open, so this call runs on one of its own, in fp32, and its counters are "
+        "lost; make it inside `with fusemax.Platform() as vp:`"
+    )
+    warnings.warn(message, PlatformWarning, stacklevel=2)
+    return Platform(dtype="fp32")
+
+
 def compile_graph(
-    graph: fx.GraphModule, platform: Callable[[], Platform], options: Options
+    graph: fx.GraphModule, platform: Platform | None, options: Options
 ) -> Callable[..., Any]:
     names = {node: _module_name(node) for node in graph.graph.nodes}
     sources = [_source_name(node) for node in graph.graph.find_nodes(op="placeholder")]
@@ -60,7 +75,7 @@ def compile_graph(
         tensors = {i: each for i, each in enumerate(inputs) if isinstance(each, torch.Tensor)}
         if torch.is_grad_enabled() and any(each.requires_grad for each in tensors.values()):
             refuse_gradients("a weight or an input has requires_grad=True")
-        with capturing(platform(), options) as capture:
+        with _chosen(platform) as chosen, capturing(chosen, options) as capture:
             for index, tensor in tensors.items():
                 if index in weights or isinstance(tensor, torch.nn.Parameter):
                     capture.scopes.learn_weight(tensor, *weights.get(index, ("weight", False)))

@@ -32,20 +32,27 @@ PRODUCTS |= {"scaled_dot_product_attention"}
 @dataclass(frozen=True)
 class Operator:
     name: str  # as in `host_operators`
-    rule: Rule | None
-    decomposition: Callable[..., Any] | None  # may give NotImplemented
-    composite: Callable[..., Any] | None
-    is_view: bool
-    is_in_place: bool
-    has_out: bool
-    is_product: bool
-    is_counted: bool
-    is_random: bool
-    reads_values: bool
+    rule: Rule | None = None
+    decomposition: Callable[..., Any] | None = None  # may give NotImplemented
+    composite: Callable[..., Any] | None = None
+    is_view: bool = False
+    is_in_place: bool = False
+    has_out: bool = False
+    is_product: bool = False
+    is_counted: bool = True
+    is_random: bool = False
+    reads_values: bool = True
+
+
+def _branch(condition: Any, if_true: Any, if_false: Any, operands: Any) -> Any:
+    return (if_true if condition else if_false)(*operands)
 
 
 @functools.cache
 def describe(func: Any) -> Operator:
+    if isinstance(func, torch._ops.HigherOrderOperator):
+        branch = _branch if func.name() == "cond" else None
+        return Operator(f"higher_order.{func.name()}", composite=branch)
     name = func.overloadpacket.__name__ if func.namespace == "aten" else ""
     is_in_place = name.endswith("_") and not name.endswith("__")
     is_composite = torch._C._dispatch_has_kernel_for_dispatch_key(func.name(), COMPOSITE)

@@ -22,17 +22,23 @@ class Scopes:
 
     @property
     def name(self) -> str:
-        return self._names[id(self.modules[-1])][0] if self.modules else self.outer_name
+        """A module that the model has not registered goes by its caller's name."""
+        for module in reversed(self.modules):
+            if id(module) in self._names:
+                return self._names[id(module)][0]
+        return self.outer_name
 
     def learn(self, root: nn.Module, is_model: bool) -> None:
-        """The model's children are named as in `named_modules()`. Others follow their class."""
+        """The model's children are named as in `named_modules()`, and another's after its class."""
         own_name = type(root).__name__
         for name, module in root.named_modules(prefix="" if is_model else own_name):
             self._names.setdefault(id(module), (name or own_name, module))
-            prefix = f"{name}." if name else ""
-            for key, tensor in (module._parameters | module._buffers).items():
-                if tensor is not None:
-                    self.learn_weight(tensor, prefix + key, key in module._buffers)
+            self._learn_weights(module, name)
+
+    def _learn_weights(self, module: nn.Module, name: str) -> None:
+        for key, tensor in (module._parameters | module._buffers).items():
+            if tensor is not None:
+                self.learn_weight(tensor, f"{name}.{key}" if name else key, key in module._buffers)
 
     def learn_weight(self, tensor: torch.Tensor, name: str, is_buffer: bool) -> None:
         with torch._C.DisableTorchFunction():
@@ -58,8 +64,10 @@ class Scopes:
 
     def _enter(self, module: nn.Module, _args: Any) -> None:
         if threading.get_ident() == self._thread:
-            if id(module) not in self._names:
+            if id(module) not in self._names and not self.modules:
                 self.learn(module, is_model=False)
+            elif id(module) not in self._names:
+                self._learn_weights(module, self.name)
             self.modules.append(module)
 
     def _leave(self, module: nn.Module, args: Any, *rest: Any) -> Any:

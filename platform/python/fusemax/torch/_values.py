@@ -164,7 +164,7 @@ class Values:
         held = {each.buffer for each in self._held.values()}
         nodes, later = split_needed(split_needed(self.pending, held)[0], wanted)
         graph = Graph(nodes, buffers_of(later).union(wanted), held)
-        nodes, postponed = split_needed(optimize(graph), wanted)
+        nodes, postponed = split_needed(optimize(graph, self.device.padded_pitch), wanted)
         self.pending = postponed + later
         live = held | buffers_of(self.pending)
         overflow = self.device.run(nodes, live, not self.has_values)

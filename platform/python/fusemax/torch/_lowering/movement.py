@@ -58,6 +58,12 @@ def full(g: Builder, *arguments: Any, **_options: Any) -> View:
     return _filled(g, arguments[-1])
 
 
+@lowers("scalar_tensor")
+def scalar(g: Builder, value: float, device: torch.device | None = None, **_: Any) -> View:
+    require(device and device.type == "meta")  # On the CPU it keeps its value by itself.
+    return _filled(g, value)
+
+
 @lowers("cat")
 def concatenate(g: Builder, parts: Sequence[Tensor], axis: int = 0) -> View:
     out, first = g.like_result(), 0

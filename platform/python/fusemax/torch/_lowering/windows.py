@@ -16,6 +16,9 @@ from fusemax.torch._views import View
 
 Numbers = Sequence[int]
 
+# A reduction along so few would take tiny tiles.
+MOST_TAPS_IN_TURN = 8
+
 
 def _each(values: Numbers, rank: int) -> list[int]:
     return list(values) * (rank // len(values))
@@ -92,7 +95,17 @@ def _pooled(
     for axis in range(-len(taps), 0):
         count = g.layout.sizes[axis]
         windows = _windows(x, axis, count, steps[axis], taps[axis], dilations[axis])
-        x = (reduce_rows(g, windows, reduction) if taps[axis] > 1 else windows).without(-1)
+        if taps[axis] > MOST_TAPS_IN_TURN:
+            x = reduce_rows(g, windows, reduction).without(-1)
+            continue
+        x = windows.without(-1)
+        function, dtype = (
+            ("maximum", x.buffer.dtype) if reduction == "max" else ("add", torch.float32)
+        )
+        for tap in range(1, taps[axis]):
+            x = g.apply(
+                function, x, windows.sliced(-1, tap, 1).without(-1), out=g.new(x.sizes, dtype)
+            )
     return x
 
 

@@ -1,10 +1,10 @@
 """Rewrites a recorded graph into fewer and larger operators."""
 
 from fusemax.torch._graph import Graph, Node
-from fusemax.torch._passes import attention, copies, fusion, spelled_out
+from fusemax.torch._passes import attention, copies, fusion, layout, spelled_out
 
 
-def optimize(graph: Graph) -> list[Node]:
+def optimize(graph: Graph, padded_pitch: layout.PaddedPitch) -> list[Node]:
     for rewrite in (
         copies.read_through_copies,
         copies.write_past_copy,
@@ -21,4 +21,5 @@ def optimize(graph: Graph) -> list[Node]:
     ):
         for node in graph:
             rewrite(graph, node)
+    layout.put_features_first(graph, padded_pitch)
     return list(graph)

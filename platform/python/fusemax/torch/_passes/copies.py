@@ -23,6 +23,9 @@ def read_through_copies(graph: Graph, node: Node) -> None:
         source = copied_view(copy)
         if copy and source and isinstance(operand, View) and loses_nothing(source, operand):
             inputs[name] = translate(operand, copy.out, source) or operand
+        elif copy and copy.function == "copy" and not source and node.kind == "elementwise":
+            is_unrounded = copy.out.buffer.dtype == torch.float32 or copy.inputs["a"] in (0, 1)
+            inputs[name] = copy.inputs["a"] if is_unrounded else operand
     if inputs != node.inputs:
         graph.replace(node, node.but(inputs=inputs))
 
