@@ -19,7 +19,7 @@ nanobind_add_module(fusemax_python NB_SUPPRESS_WARNINGS NOMINSIZE ${sources})
 fusemax_compile_options(fusemax_python)
 target_compile_features(fusemax_python PRIVATE cxx_std_20)
 target_compile_definitions(fusemax_python PRIVATE FUSEMAX_VERSION="${PROJECT_VERSION}")
-target_link_libraries(fusemax_python PRIVATE fusemax_boot fusemax_common fusemax_kernels fusemax_profiling
+target_link_libraries(fusemax_python PRIVATE fusemax_boot fusemax_common fusemax_compiler fusemax_kernels fusemax_profiling
                                              fusemax_run Boost::headers fmt::fmt)
 target_link_options(fusemax_python PRIVATE
                     LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)

@@ -53,7 +53,7 @@ class OperatorDevice {
 
   std::uint32_t add_region(std::uint64_t size_bytes) {
     return platform_.with_device([&](Device& device) {
-      if (region_count_ == attention_scratch_region) {
+      if (region_count_ == scratch_region) {
         throw InputError("device DRAM is too full for the model's tensors; raise dram.size");
       }
       regions_[region_count_] = {device.allocate(size_bytes, "the model's tensors"), true};
@@ -95,7 +95,7 @@ class OperatorDevice {
   std::string run(const OperatorList& operators, bool timing_only) {
     return platform_.with_device([&](Device& device) {
       const BuiltStream stream = device.build([&](fmx_stream_t& s) { operators.build(s); });
-      reserve_scratch(device, stream.region_bytes[attention_scratch_region]);
+      reserve_scratch(device, stream.region_bytes[scratch_region]);
       std::optional<TimingOnlyJobs> without_values;
       if (timing_only) without_values.emplace(device.platform());
       return overflow_message(device.run(stream.bytes, regions_));
@@ -104,10 +104,10 @@ class OperatorDevice {
 
  private:
   void reserve_scratch(Device& device, std::uint64_t size_bytes) {
-    fmx_region_t& scratch = regions_[attention_scratch_region];
+    fmx_region_t& scratch = regions_[scratch_region];
     if (size_bytes <= scratch.memory.size_bytes) return;
     device.free(std::exchange(scratch, {}).memory);
-    scratch = {device.allocate(size_bytes, "attention's scores"), true};
+    scratch = {device.allocate(size_bytes, "an operator's scratch"), true};
   }
 
   std::string overflow_message(const JobResult& job) const {

@@ -11,6 +11,8 @@
 #include <string>
 
 #include "fmx_operators.h"
+#include "fusemax/platform/cascade/compiler/compiler.hpp"
+#include "fusemax/platform/cascade/parser.hpp"
 #include "fusemax/platform/python/bindings.hpp"
 #include "fusemax/platform/python/platform_handle.hpp"
 #include "fusemax/platform/support/error.hpp"
@@ -159,6 +161,29 @@ void add_reduction(OperatorList& list, const OperatorArray& out, const OperatorA
       [=](fmx_stream_t& stream) { fmx_build_reduction(&stream, out.get(), in.get(), reduction); });
 }
 
+/// A cascade with one output, whose rank rN is axis N of every array. An array needs no rank for an
+/// axis along which it repeats.
+void add_cascade(OperatorList& list, const OperatorArray& out, std::vector<OperatorArray> arrays,
+                 std::string_view text) {
+  arrays.push_back(out);
+  list.calls.emplace_back([=, parsed = cascade::parse(text, "a chain")](fmx_stream_t& stream) {
+    cascade::RankSizes sizes(parsed.ranks.size());
+    cascade::Operands operands{.scratch = {scratch_region, 0}};
+    for (cascade::TensorId id = 0; id < parsed.tensors.size(); ++id) {
+      const fmx_array_t& whole = *arrays.at(id).get();
+      fmx_array_t& array = operands.arrays[id] = whole;
+      array.axes = 0;
+      for (const cascade::RankId rank : parsed.tensors[id].ranks) {
+        const std::size_t axis = std::stoul(parsed.ranks[rank].substr(1));
+        if (axis >= whole.axes) throw InputError("a chain has a rank that its arrays lack");
+        array.sizes[array.axes] = sizes[rank] = whole.sizes[axis];
+        array.strides[array.axes++] = whole.strides[axis];
+      }
+    }
+    cascade::compile(stream, parsed, sizes, operands);
+  });
+}
+
 fmx_head_tensor_t head_tensor(const OperatorArray& heads) {
   const fmx_array_t& array = *heads.get();
   if (array.axes != 4 || std::ranges::min(array.strides) < 0) {
@@ -190,7 +215,7 @@ void add_attention(OperatorList& list, const OperatorArray& out, const OperatorA
     attention.mask = {
         is_boolean ? FMX_MASK_BOOLEAN : FMX_MASK_ADDITIVE, at, batch, head, query, key};
   }
-  attention.scratch = {attention_scratch_region, 0};
+  attention.scratch = {scratch_region, 0};
   attention.options = list.attention_options;
   list.calls.emplace_back([=](fmx_stream_t& stream) { fmx_build_attention(&stream, &attention); });
 }
@@ -230,6 +255,7 @@ void bind_operator_list(nb::module_& module) {
       .def("norm", add_norm, "out"_a, "input"_a, "norm"_a)
       .def("softmax", add_softmax, "out"_a, "input"_a)
       .def("reduction", add_reduction, "out"_a, "input"_a, "reduction"_a)
+      .def("cascade", add_cascade, "out"_a, "inputs"_a, "text"_a)
       .def("attention", add_attention, "out"_a, "q"_a, "k"_a, "v"_a, "scale"_a, "causal"_a,
            "mask"_a = none);
 }

@@ -13,7 +13,7 @@ namespace fusemax::python {
 class PlatformHandle;
 
 /// The operators' arrays lie in the regions below it.
-constexpr std::uint32_t attention_scratch_region = FMX_MAX_REGIONS - 1;
+constexpr std::uint32_t scratch_region = FMX_MAX_REGIONS - 1;
 
 /// "fp16", "bf16", "fp32", "u8" or "i32".
 fmx_dtype_t dtype_named(std::string_view name);

@@ -71,6 +71,22 @@ def encoder(bench: Bench) -> Iterator[Line]:
     yield time_line("bert-base-uncased, 8 × 512 tokens, loading aside", "transformers", times, 1.3)
 
 
+def pytorch(bench: Bench) -> Iterator[Line]:
+    arguments = (*bench.bert(8, 512), bench.threads)
+    with (
+        warm_peer("platform", *arguments, bench.build_dir) as ours,
+        warm_peer("encoder", *arguments) as peer,
+    ):
+        times = alternate(bench.rounds, ours, peer)
+    work = "bert-base-uncased through `fusemax.torch`, 8 × 512 tokens, a warm call"
+    yield time_line(work, "Eager PyTorch", times, 1.5)
+    done = run(sys.executable, HERE / "torch_peer.py", "meta", 4096, bench.threads, bench.build_dir)
+    work = f"A 7B Llama on `meta`, 4K tokens: cycles of {len(done.result())} modules"
+    yield Line(work, duration(done.seconds), "60 s", done.seconds / 60, 1)
+    peak = done.peak_megabytes
+    yield Line("Peak memory of that", f"{peak:.0f} MB", "2,000 MB", peak / 2000, 1)
+
+
 def startup(bench: Bench) -> Iterator[Line]:
     model, ids = bench.bert(1, 16)
     out = bench.scratch / "out.npy"
@@ -349,7 +365,7 @@ def python(bench: Bench) -> Iterator[Line]:
 ROWS = {
     row.__name__: row
     for row in (attention, encoder, startup, tile, threads, firmware, timing, scalesim)
-    + (memory, scaling, small, tracing, sanitizer, sweep, stream, bound, python)
+    + (memory, scaling, small, tracing, sanitizer, sweep, stream, bound, python, pytorch)
 }
 
 

@@ -206,6 +206,17 @@ def test_what_only_resembles_them_is_left_alone():
     assert not labels(check(near_misses, 3 * randn(5, 5))) & {"norm", "gelu_tanh", "silu"}
 
 
+@pytest.mark.parametrize("config", ["fusemax", "flat", "hbm2"])
+def test_a_chain_of_large_steps_stays_on_the_chip(config):
+    def chain(x, rows, columns):
+        y = (x.mT * rows - 1e-3).tanh() / (2 + columns.abs()) * -3
+        return F.silu(-y).exp().reciprocal() + x.mT + columns * 1e-30 * LOWEST * 1e-9
+
+    x = randn(3, 1, 150, 170)
+    result = check(chain, x, randn(170, 1), randn(3, 1, 1, 150), platform={"config": config})
+    assert "Chain" in labels(result) and result["counters"]["dram.write_bytes"] < 2.1 * x.nbytes
+
+
 def random_program(dice):
     """Steps that the passes rewrite, among views and changes in place that must stop them."""
     weight, vector = randn(4, 4) / 2, randn(4)

@@ -27,6 +27,7 @@ from fusemax.torch._stand_ins import StandIns
 from fusemax.torch._values import Values, storage_of, unobserved
 from fusemax.torch._views import Precision, View
 
+
 @dataclass(frozen=True)
 class Options:
     strict: bool = False

@@ -14,6 +14,7 @@ from fusemax._platform import Platform
 from fusemax.errors import InputError
 from fusemax.torch._graph import Node
 from fusemax.torch._memory import Block, Heap
+from fusemax.torch._passes.chains import as_cascade
 from fusemax.torch._views import Buffer, View
 
 FLOAT_TYPES = {"fp16": torch.float16, "bf16": torch.bfloat16, "fp32": torch.float32}
@@ -121,6 +122,11 @@ class Device:
         return _core.Array(block.region, offset_bytes, dtype, view.sizes, view.strides, name)
 
     def _append(self, operators: _core.OperatorList, node: Node) -> None:
+        operators.section(_short(node.module))
+        if node.kind == "cascade":
+            out, inputs, text = as_cascade(node)
+            operators.cascade(self._array(out), [self._array(view) for view in inputs], text)
+            return
         arguments: dict[str, Any] = {
             name: self._array(operand) if isinstance(operand, View) else operand
             for name, operand in (node.inputs | {"out": node.out}).items()
@@ -135,7 +141,6 @@ class Device:
             arguments["lookups"] = [
                 (arguments.pop(f"table{i}"), arguments.pop(f"ids{i}")) for i in range(count)
             ]
-        operators.section(_short(node.module))
         getattr(operators, node.kind)(**arguments)
 
 

@@ -96,6 +96,9 @@ class Graph:
             self._before.clear()
         return (node for node in list(self._nodes) if node in self._nodes)
 
+    def __reversed__(self) -> Iterator[Node]:
+        return (node for node in list(self)[::-1] if node in self._nodes)
+
     def is_ready(self, buffer: Buffer) -> bool:
         """Whether it holds its values from the start."""
         return not self._writers[buffer]
