@@ -39,7 +39,8 @@ void translate_exception(const std::exception_ptr& exception, void* /*payload*/)
 nb::module_ errors_module() { return nb::module_::import_("fusemax.errors"); }
 
 nb::str text_object(std::string_view text) {
-  PyObject* const object = PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace");
+  PyObject* const object =
+      PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "replace");
   if (object == nullptr) throw nb::python_error();
   return nb::steal<nb::str>(object);
 }
