@@ -105,6 +105,7 @@ class Hart {
   void return_from_trap(Privilege handler);
   void forget_changed_code();
   void forget_mappings();
+  void forget_address_space();
   void forget_mapping(uint64_t address);
   std::optional<uint32_t> fetch(uint64_t address);
   Environment& environment() { return environment_; }
@@ -199,6 +200,7 @@ class Hart {
   void translate(Block& block);
   void forget_code_page(uint64_t page);
   void forget_routes();
+  void forget_routes(Privilege privilege);
   void drop_stale_code();
   void drop_code();
 

@@ -131,11 +131,13 @@ void Hart::forget_changed_code() {
 }
 
 void Hart::forget_routes() {
+  for (const Privilege privilege : lower_privileges) forget_routes(privilege);
+}
+
+void Hart::forget_routes(Privilege privilege) {
   leave_block();
-  for (const Privilege privilege : lower_privileges) {
-    blocks_.forget_routes(privilege);
-    if (translator_) translator_->forget_routes(privilege);
-  }
+  blocks_.forget_routes(privilege);
+  if (translator_) translator_->forget_routes(privilege);
 }
 
 void Hart::drop_stale_code() {

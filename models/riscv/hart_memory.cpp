@@ -17,6 +17,10 @@ void Hart::forget_mappings() {
   forget_routes();
 }
 
+void Hart::forget_address_space() {
+  mmu_.forget_address_space() ? forget_routes() : forget_routes(Privilege::user);
+}
+
 void Hart::forget_mapping(uint64_t address) {
   if (mmu_.forget(address)) forget_routes();
 }

@@ -12,7 +12,7 @@ constexpr int pte_first_reserved_bit = 54;
 
 // R, W and X are the bits of Access, one place higher.
 constexpr uint8_t pte_valid = 1, pte_read = 2, pte_write = 4, pte_execute = 8, pte_user = 16,
-                  pte_accessed = 64, pte_dirty = 128;
+                  pte_global = 32, pte_accessed = 64, pte_dirty = 128;
 
 constexpr uint8_t marks_of(Access access) {
   return access == Access::write ? pte_accessed | pte_dirty : pte_accessed;
@@ -125,6 +125,22 @@ void Mmu::forget_all() {
   code_leaves_.clear();
   superpages_.clear();
   for (const Privilege privilege : lower_privileges) pages[privilege].clear();
+}
+
+bool Mmu::forget_address_space() {
+  for (const uint32_t slot : used_data_leaves_.list()) {
+    const Leaf& leaf = data_leaves_[slot];
+    if (leaf.page != PageEntry::none && (leaf.flags & pte_global) == 0) {
+      replace_data_leaf(leaf.page << page_bits, {});
+    }
+  }
+  bool had_supervisors_code = false;
+  std::erase_if(code_leaves_, [&](const auto& known) {
+    const uint8_t flags = known.second.flags;
+    if ((flags & (pte_global | pte_user)) == 0) had_supervisors_code = true;
+    return (flags & pte_global) == 0;
+  });
+  return had_supervisors_code;
 }
 
 bool Mmu::forget(uint64_t address) {

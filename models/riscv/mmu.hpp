@@ -26,7 +26,8 @@ constexpr Cause access_fault(Access access) {
   return access == Access::read ? Cause::load_fault : Cause::store_fault;
 }
 
-// As on a chip, a translation may stay in use until sfence.vma, or a write to satp.
+// As on a chip, a translation may stay in use until sfence.vma. A write to satp ends those that are
+// not global, since the TLBs hold one address space.
 class Mmu {
  public:
   Mmu(Environment& environment, const CsrFile& csrs) : environment_(environment), csrs_(csrs) {}
@@ -40,6 +41,8 @@ class Mmu {
   std::optional<uint64_t> peek(uint64_t address) const;
 
   void forget_all();
+  // Keeps the global translations. Returns whether the supervisor's code had another.
+  bool forget_address_space();
   // Returns whether code may have been fetched through a translation that is now gone.
   bool forget(uint64_t address);
 

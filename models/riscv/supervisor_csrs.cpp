@@ -37,8 +37,9 @@ void CsrFile::define_supervisor_registers(Hart& hart) {
       [this, &hart](uint64_t value) {
         constexpr uint64_t bare = 0, sv39 = 8;
         if (value >> 60 != bare && value >> 60 != sv39) return;
+        const bool changes_mode = value >> 60 != satp_ >> 60;
         satp_ = value;
-        hart.forget_mappings();
+        changes_mode ? hart.forget_mappings() : hart.forget_address_space();
       });
 }
 

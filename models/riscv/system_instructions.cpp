@@ -64,10 +64,14 @@ bool execute_sret(Hart& hart, const Instruction& i) {
   return true;
 }
 
-// The TLBs hold one address space, so rs2 need not be looked at.
+// The TLBs hold one address space, which is taken to be the one that rs2 names.
 bool execute_sfence_vma(Hart& hart, const Instruction& i) {
   if (!hart.csrs.may_manage_paging()) return hart.raise_illegal(i);
-  i.rs1 == 0 ? hart.forget_mappings() : hart.forget_mapping(hart.x[i.rs1]);
+  if (i.rs1 != 0) {
+    hart.forget_mapping(hart.x[i.rs1]);
+  } else {
+    i.rs2 != 0 ? hart.forget_address_space() : hart.forget_mappings();
+  }
   return true;
 }
 

@@ -51,6 +51,8 @@ Profile::Id Profile::frame_in(Id caller, Id name) {
 
 // Past the limits, a function stands in its caller's place.
 Profile::Id Profile::call_from(Id caller, Id name) {
+  // Calls within code that has no symbols, such as a kernel's BIOS, would only multiply the stacks.
+  if (name == names_from_start_.front() && frames_[caller].name == name) return caller;
   const bool has_room = frames_[caller].depth < max_depth &&
                         (frames_.size() < max_profile_frames ||
                          frames_by_caller_and_name_.contains(std::uint64_t{caller} << 32 | name));

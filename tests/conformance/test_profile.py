@@ -112,4 +112,4 @@ def test_a_long_job_is_sleep(profile, build_dir):
 
 def test_code_with_no_symbols_is_unknown(profile, tmp_path):
     stacks = profile(compile_text(tmp_path, "int main(void) { return 0; }", "-s"))
-    assert {name for stack in stacks for name in stack.split(";")} == {"[unknown]"}
+    assert set(stacks) == {"[unknown]"}

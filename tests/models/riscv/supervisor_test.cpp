@@ -143,6 +143,26 @@ TEST_P(SupervisorTest, ATranslationStaysInUseUntilItIsFenced) {
   EXPECT_EQ(std::pair(hart.x[10], hart.x[12]), std::pair(5UL, 6UL));
 }
 
+TEST_P(SupervisorTest, OnlyGlobalTranslationsOutliveTheirAddressSpace) {
+  constexpr std::uint64_t global = 32;
+  machine.place(frame(5), {addi(10, 0, 5), jr(1)});
+  machine.place(frame(6), {addi(10, 0, 6), jr(1)});
+  hart.x[5] = machine.csr(satp);
+  hart.x[11] = page(2);
+  const auto code_and_data_after = [&](std::uint32_t fence) {
+    run({fence, jal(1, page(1) - 4), i_type(0x4003, 12, 11, 2)});
+    return std::pair(hart.x[10], hart.x[12] >> 4);
+  };
+  for (const std::uint32_t fence : {csrw(satp, 5), sfence_vma | 6 << 20}) {
+    for (const std::uint64_t flag : {global, std::uint64_t{0}}) {
+      map(2, 5, any_access | flag);
+      EXPECT_EQ(code_and_data_after(sfence_vma), std::pair(5UL, 5UL));
+      map(2, 6);
+      EXPECT_EQ(code_and_data_after(fence), flag != 0 ? std::pair(5UL, 5UL) : std::pair(6UL, 6UL));
+    }
+  }
+}
+
 TEST_P(SupervisorTest, FencingOneAddressOfASuperpageFencesAllOfIt) {
   set_entry(frame(2) + 8, frame(0), any_access);
   hart.x[11] = (1 << 21) + page(5);
