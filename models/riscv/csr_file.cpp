@@ -170,27 +170,23 @@ void CsrFile::define_counters(Hart& hart) {
 }
 
 void CsrFile::define_pmp_registers(Hart& hart) {
-  const auto apply = [this, &hart] {
+  const auto apply = [this, &hart](const auto& change) {
+    const uint64_t locked_before = pmp.locked_fingerprint();
+    change();
     if (!pmp.any_locked() && !has_supervisor_) return;
     hart.forget_direct_pages();
     hart.forget_mappings();
-    if (pmp.any_locked()) hart.forget_code();
+    if (pmp.locked_fingerprint() != locked_before) hart.forget_code();
   };
   for (const unsigned n : {0, 2}) {
     define(
         0x3a0 + n, "pmpcfg" + std::to_string(n), [this, n] { return pmp.config(4 * n); },
-        [this, n, apply](uint64_t value) {
-          pmp.set_config(4 * n, value);
-          apply();
-        });
+        [this, n, apply](uint64_t value) { apply([&] { pmp.set_config(4 * n, value); }); });
   }
   for (unsigned n = 0; n < Pmp::entries; ++n) {
     define(
         0x3b0 + n, "pmpaddr" + std::to_string(n), [this, n] { return pmp.address(n); },
-        [this, n, apply](uint64_t value) {
-          pmp.set_address(n, value);
-          apply();
-        });
+        [this, n, apply](uint64_t value) { apply([&] { pmp.set_address(n, value); }); });
   }
 }
 

@@ -46,7 +46,7 @@ void Pmp::set_address(unsigned entry, uint64_t value) {
 
 void Pmp::find_regions() {
   regions_.clear();
-  fingerprint_ = 1;
+  fingerprint_ = locked_fingerprint_ = 1;
   for (unsigned entry = 0; entry < entries; ++entry) {
     const uint8_t config = config_[entry];
     uint64_t begin = address_[entry] << 2;
@@ -64,6 +64,7 @@ void Pmp::find_regions() {
     for (const uint64_t word : {begin, end, uint64_t{config}}) {
       fingerprint_ = hash_with(fingerprint_, word);
     }
+    if (pmp_locked(config)) locked_fingerprint_ = fingerprint_;
   }
   fingerprint_ |= 1;
 }

@@ -33,6 +33,8 @@ class Pmp {
   }
   // A hash of what the entries grant, which is never zero.
   uint64_t fingerprint() const { return fingerprint_; }
+  // The same for the entries up to the last locked one, which alone can deny machine mode a fetch.
+  uint64_t locked_fingerprint() const { return locked_fingerprint_; }
 
  private:
   struct Region {
@@ -47,6 +49,7 @@ class Pmp {
   std::array<uint64_t, entries> address_{};
   std::vector<Region> regions_;  // Of the entries that match any address, in order.
   uint64_t fingerprint_ = 1;
+  uint64_t locked_fingerprint_ = 1;
   bool any_locked_ = false;
   bool has_lower_modes_;
 };

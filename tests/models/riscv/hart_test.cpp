@@ -121,6 +121,16 @@ TEST_P(HartTest, OnlyALockedPmpEntryRestrictsIt) {
   EXPECT_EQ(machine.memory[data - start], 0x11);
 }
 
+TEST_P(HartTest, LockingAPmpEntryBindsCodeThatHasRun) {
+  machine.set_csr(pmpaddr0, (start + 4) >> 2);
+  hart.x[5] = start;
+  machine.place(start, {nop, nop, jr(5)});
+  hart.run(300);
+  machine.set_csr(pmpcfg0, 0x91);
+  hart.run(300);
+  expect_trap(Cause::fetch_fault, start + 4, start + 4);
+}
+
 TEST_P(HartTest, TellsASemihostingCallFromABreakpoint) {
   EXPECT_EQ(run({0x01f01013, ebreak, 0x40705013, ebreak}), Stop::semihosting);
   EXPECT_EQ(hart.run(10), Stop::wait_for_interrupt);
