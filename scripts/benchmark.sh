@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Usage: scripts/benchmark.sh [--rounds N] [ROW]...
 # Installs the peers, runs us and each of them in alternation, and prints a table of median ratios.
-# Rows: attention encoder startup tile threads firmware timing scalesim memory scaling small tracing
-# sweep python pytorch. By default it runs them all.
+# Rows: attention encoder startup tile threads firmware linux timing scalesim memory scaling small
+# tracing sweep python pytorch. By default it runs them all.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 
@@ -15,5 +15,8 @@ fi
 
 configure_with_python "$build_dir" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_BUILD_BENCHMARKS=ON
 build "$build_dir" fusemax-vp firmware fusemax_python tile_product stream_build
+if [[ " $* " == *" linux "* || ! " $* " =~ \ [a-z] ]]; then
+  "$root/scripts/linux.sh" --build-only
+fi
 exec "$venv/bin/python" "$root/tests/benchmarks/benchmark.py" --build-dir "$build_dir" \
   --scalesim-python "$venv-scalesim/bin/python" "$@"

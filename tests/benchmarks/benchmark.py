@@ -15,6 +15,7 @@ from pathlib import Path
 from statistics import harmonic_mean, median
 
 import numpy as np
+from linux_boot import boot_lines
 from measure import HERE, Comparison, Line, Process, alternate, duration, run, warm_peer
 
 HEADS, HEAD_SIZE = 12, 64
@@ -188,6 +189,10 @@ def firmware(bench: Bench) -> Iterator[Line]:
         sys.exit(f"QEMU and fusemax-vp did different work: {checksums}")
     ours, peer = duration(times.ours), f"QEMU, `-icount 0`: {duration(times.peer)}"
     yield Line("Firmware, mixed integer code (speed)", ours, peer, 1 / times.ratio, at_least=0.4)
+
+
+def linux(bench: Bench) -> Iterator[Line]:
+    return boot_lines(bench.build_dir, bench.rounds)
 
 
 def paper_points() -> Iterator[list[str]]:
@@ -364,7 +369,7 @@ def python(bench: Bench) -> Iterator[Line]:
 
 ROWS = {
     row.__name__: row
-    for row in (attention, encoder, startup, tile, threads, firmware, timing, scalesim)
+    for row in (attention, encoder, startup, tile, threads, firmware, linux, timing, scalesim)
     + (memory, scaling, small, tracing, sanitizer, sweep, stream, bound, python, pytorch)
 }
 
