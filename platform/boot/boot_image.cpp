@@ -203,6 +203,8 @@ BootImage load_boot_image(const BootFiles& files, const Config& config, Firmware
   } else if (files.bios != "none") {
     layout.add_program(open(bios_path(files.bios), files.kernel.empty()), dram_base);
   }
+  if (!options.hart.supervisor && !files.dtb.empty())
+    throw InputError("--dtb needs --kernel, --bios or --set cpu.supervisor=true");
   if (!options.hart.supervisor) return {std::move(layout.image()), "", paths};
   const std::uint64_t kernel_entry =
       files.kernel.empty() ? 0
@@ -214,7 +216,8 @@ BootImage load_boot_image(const BootFiles& files, const Config& config, Firmware
   DeviceTreeSettings settings{declared_memory(config), config.cpu.frequency_hz, files.append};
   const std::uint64_t memory_end = BootLayout::end_of(settings.memory);
   const std::uint64_t low_end = std::min<std::uint64_t>(memory_end, 0xc000'0000);
-  const std::uint64_t tree_bytes = room_to_grow_bytes + files.append.size();
+  const std::string own_tree = files.dtb.empty() ? "" : read_device_tree(open(files.dtb, false));
+  const std::uint64_t tree_bytes = room_to_grow_bytes + own_tree.size() + files.append.size();
   const AddressRange tree_place = layout.reserve(
       "the device tree", tree_bytes, aligned_down(low_end - tree_bytes, megapage_bytes), low_end);
   if (!files.initrd.empty()) {
@@ -226,7 +229,8 @@ BootImage load_boot_image(const BootFiles& files, const Config& config, Firmware
                        aligned_down(kernel_entry + gap, riscv::page_bytes), memory_end);
     layout.image().add_data({settings.initrd->base, initrd.read(0, initrd.size_bytes())});
   }
-  std::string tree = make_device_tree(settings);
+  std::string tree =
+      own_tree.empty() ? make_device_tree(settings) : with_choices(own_tree, settings);
   std::string record = next_stage_record(kernel_entry);
   const std::uint64_t record_address =
       aligned_down(BootLayout::end_of(tree_place) - record.size(), sizeof(std::uint64_t));

@@ -11,7 +11,7 @@
 
 namespace fusemax {
 
-/// Paths, of which an empty one is not given. The last four mean what QEMU's options do.
+/// Paths, of which an empty one is not given. The last five mean what QEMU's options do.
 struct BootFiles {
   std::string firmware;
   bool raw = false;  ///< Whether `firmware` is a raw image. The others are known by their contents.
@@ -19,6 +19,7 @@ struct BootFiles {
   std::string kernel;
   std::string initrd;
   std::string append;
+  std::string dtb;
 
   /// If so, set `cpu.supervisor` before the configuration is used.
   bool needs_supervisor() const { return !bios.empty() || !kernel.empty(); }

@@ -3,12 +3,13 @@
 #include <fmt/core.h>
 #include <libfdt.h>
 
+#include <cstring>
 #include <initializer_list>
-#include <stdexcept>
 #include <string_view>
 #include <vector>
 
 #include "fmx_registers.h"
+#include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/system/board.hpp"
 
 namespace fusemax {
@@ -16,23 +17,46 @@ namespace {
 
 enum Handle : std::uint8_t { hart_interrupts = 1, plic_handle, finisher_handle };
 
-// Writes nodes in order through libfdt.
-class TreeWriter {
+int checked_fdt(int status) {
+  if (status < 0)
+    throw InputError(fmt::format("the device tree is refused: {}", fdt_strerror(status)));
+  return status;
+}
+
+// libfdt needs the alignment of words.
+class TreeBuffer {
  public:
-  explicit TreeWriter(std::size_t most_bytes) : words_(most_bytes / sizeof(std::uint64_t) + 1) {
-    check(fdt_create(tree(), static_cast<int>(most_bytes)));
-    check(fdt_finish_reservemap(tree()));
+  explicit TreeBuffer(std::size_t size_bytes) : words_(size_bytes / sizeof(std::uint64_t) + 1) {}
+  TreeBuffer(const std::string& bytes, std::size_t more_bytes)
+      : TreeBuffer(bytes.size() + more_bytes) {
+    std::memcpy(tree(), bytes.data(), bytes.size());
   }
 
-  void begin(const std::string& name) { check(fdt_begin_node(tree(), name.c_str())); }
+  void* tree() { return words_.data(); }
+  int size_bytes() const { return static_cast<int>(words_.size() * sizeof(std::uint64_t)); }
+  std::string contents() { return {static_cast<const char*>(tree()), fdt_totalsize(tree())}; }
+
+ private:
+  std::vector<std::uint64_t> words_;
+};
+
+// Writes nodes in order through libfdt.
+class TreeWriter : private TreeBuffer {
+ public:
+  explicit TreeWriter(std::size_t most_bytes) : TreeBuffer(most_bytes) {
+    checked_fdt(fdt_create(tree(), size_bytes()));
+    checked_fdt(fdt_finish_reservemap(tree()));
+  }
+
+  void begin(const std::string& name) { checked_fdt(fdt_begin_node(tree(), name.c_str())); }
   void begin(std::string_view name, AddressRange range) {
     begin(fmt::format("{}@{:x}", name, range.base));
     wide_cells("reg", {range.base, range.size_bytes});
   }
-  void end() { check(fdt_end_node(tree())); }
+  void end() { checked_fdt(fdt_end_node(tree())); }
 
   void bytes(const char* name, std::string_view value = "") {
-    check(fdt_property(tree(), name, value.data(), static_cast<int>(value.size())));
+    checked_fdt(fdt_property(tree(), name, value.data(), static_cast<int>(value.size())));
   }
   void strings(const char* name, std::initializer_list<std::string_view> values) {
     std::string list;
@@ -47,35 +71,22 @@ class TreeWriter {
   }
 
   std::string finish() {
-    check(fdt_finish(tree()));
-    return {static_cast<const char*>(tree()), fdt_totalsize(tree())};
+    checked_fdt(fdt_finish(tree()));
+    return contents();
   }
 
  private:
-  static void check(int status) {
-    if (status < 0) throw std::logic_error(fmt::format("device tree: {}", fdt_strerror(status)));
-  }
-
   template <class Number, class Convert>
   void numbers(const char* name, std::initializer_list<Number> values, Convert to_big_endian) {
     std::vector<Number> list;
     for (const Number value : values) list.push_back(to_big_endian(value));
     bytes(name, {reinterpret_cast<const char*>(list.data()), list.size() * sizeof(Number)});
   }
-
-  void* tree() { return words_.data(); }
-
-  std::vector<std::uint64_t> words_;  // libfdt needs their alignment.
 };
 
-void write_choices(TreeWriter& tree, const DeviceTreeSettings& settings) {
+void write_chosen(TreeWriter& tree) {
   tree.begin("chosen");
   tree.strings("stdout-path", {fmt::format("/soc/serial@{:x}", uart_base)});
-  if (!settings.command_line.empty()) tree.strings("bootargs", {settings.command_line});
-  if (const auto& initrd = settings.initrd) {
-    tree.wide_cells("linux,initrd-start", {initrd->base});
-    tree.wide_cells("linux,initrd-end", {initrd->base + initrd->size_bytes});
-  }
   // Without a seed, getrandom() waits for entropy that a simulation lacks.
   tree.bytes("rng-seed", "Not secret, so that runs repeat.");
   tree.end();
@@ -178,13 +189,13 @@ void write_devices(TreeWriter& tree) {
 
 std::string make_device_tree(const DeviceTreeSettings& settings) {
   constexpr std::size_t most_bytes_of_the_board = 8192;
-  TreeWriter tree(most_bytes_of_the_board + settings.command_line.size());
+  TreeWriter tree(most_bytes_of_the_board);
   tree.begin("");
   tree.cells("#address-cells", {2});
   tree.cells("#size-cells", {2});
   tree.strings("compatible", {"fusemax,virt", "riscv-virtio"});
   tree.strings("model", {"FuseMax virtual platform"});
-  write_choices(tree, settings);
+  write_chosen(tree);
   tree.begin("memory", settings.memory);
   tree.strings("device_type", {"memory"});
   tree.end();
@@ -193,7 +204,39 @@ std::string make_device_tree(const DeviceTreeSettings& settings) {
   write_finisher_command(tree, "reboot", Finisher::reboot);
   write_devices(tree);
   tree.end();
-  return tree.finish();
+  return with_choices(tree.finish(), settings);
+}
+
+std::string read_device_tree(const InputFile& file) {
+  constexpr std::uint64_t most_bytes = 1 << 21;  // Linux's own limit.
+  if (file.size_bytes() > most_bytes)
+    throw InputError(file.name() + " is over 2 MiB, too large for a device tree");
+  TreeBuffer buffer(file.read(0, file.size_bytes()), sizeof(fdt_header));
+  if (const int status = fdt_check_full(buffer.tree(), file.size_bytes()); status != 0) {
+    throw InputError(fmt::format("{} is no compiled device tree ({}); dtc -O dtb makes one",
+                                 file.name(), fdt_strerror(status)));
+  }
+  return buffer.contents();
+}
+
+std::string with_choices(const std::string& tree, const DeviceTreeSettings& settings) {
+  constexpr std::size_t most_bytes_of_names = 256;
+  TreeBuffer buffer(tree, most_bytes_of_names + settings.command_line.size());
+  void* fdt = buffer.tree();
+  checked_fdt(fdt_open_into(fdt, fdt, buffer.size_bytes()));
+  int chosen = fdt_path_offset(fdt, "/chosen");
+  if (chosen < 0) chosen = checked_fdt(fdt_add_subnode(fdt, 0, "chosen"));
+  if (const std::string& line = settings.command_line; !line.empty()) {
+    checked_fdt(
+        fdt_setprop(fdt, chosen, "bootargs", line.c_str(), static_cast<int>(line.size() + 1)));
+  }
+  if (const auto& initrd = settings.initrd) {
+    checked_fdt(fdt_setprop_u64(fdt, chosen, "linux,initrd-start", initrd->base));
+    checked_fdt(
+        fdt_setprop_u64(fdt, chosen, "linux,initrd-end", initrd->base + initrd->size_bytes));
+  }
+  checked_fdt(fdt_pack(fdt));
+  return buffer.contents();
 }
 
 }  // namespace fusemax

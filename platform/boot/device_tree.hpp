@@ -18,4 +18,9 @@ struct DeviceTreeSettings {
 
 std::string make_device_tree(const DeviceTreeSettings& settings);
 
+/// A user's own tree. Throws InputError unless it is a sound one.
+std::string read_device_tree(const InputFile& file);
+/// Such a tree, with the command line and the initrd that `settings` has.
+std::string with_choices(const std::string& tree, const DeviceTreeSettings& settings);
+
 }  // namespace fusemax

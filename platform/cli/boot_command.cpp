@@ -48,6 +48,8 @@ void add_boot_options(CommandLine& line, BootOptions& options) {
               options.files.bios);
   line.option("--initrd", "FILE", "The kernel's initial RAM disk", options.files.initrd);
   line.option("--append", "TEXT", "The kernel's command line", options.files.append);
+  line.option("--dtb", "FILE", "A device tree of your own, in place of the board's",
+              options.files.dtb);
   line.option("--dump-dtb", "FILE", "Write the device tree, and go on if there is something to run",
               options.tree_path);
   line.group("Firmware");
@@ -114,7 +116,8 @@ int boot_command(CommandLine& line) {
   line.parse();
   Config config = options.config.load();
   const BootFiles& files = options.files;
-  if (!options.tree_path.empty() && (files.program() + files.initrd + files.append).empty()) {
+  if (!options.tree_path.empty() &&
+      (files.program() + files.initrd + files.append + files.dtb).empty()) {
     write_file(options.tree_path, bare_device_tree(config));
     return 0;
   }
@@ -137,7 +140,9 @@ int boot_command(CommandLine& line) {
     progress.show("simulating a job", share);
   };
   guard_host_memory(hardware);
-  Session session(hardware, design_of(config), options.outputs, boot.files);
+  std::vector other_files = boot.files;
+  if (!options.tree_path.empty()) other_files.emplace_back(options.tree_path);
+  Session session(hardware, design_of(config), options.outputs, other_files);
   if (!options.tree_path.empty()) write_file(options.tree_path, boot.device_tree);
   Console console(STDIN_FILENO, session.uses_standard_output() ? STDERR_FILENO : STDOUT_FILENO,
                   STDERR_FILENO);

@@ -116,6 +116,20 @@ def test_the_device_tree_describes_the_board_with_no_warning(vp, tmp_path, image
     assert tree_value(tree, "/soc/accelerator", "interrupts", "u") == "16"
 
 
+def test_a_tree_of_the_users_own_reaches_the_bios_with_the_command_line(vp, tmp_path, image):
+    own, used = tmp_path / "own.dtb", tmp_path / "used.dtb"
+    vp("boot", "--dump-dtb", own)
+    subprocess.run(["fdtput", "-ts", own, "/", "model", "Mine"], check=True)
+    subprocess.run(["fdtput", "-r", own, "/chosen"], check=True)
+    options = ["--kernel", image, "--dtb", own, "--append", "quiet", "--dump-dtb", used]
+    assert "Platform Name             : Mine" in vp("boot", *options, input="xy").stdout
+    assert tree_value(used, "/chosen", "bootargs", "s") == "quiet"
+    for size in (0, 30, own.stat().st_size - 1):
+        used.write_bytes(own.read_bytes()[:size])
+        refusal = vp("boot", "--kernel", image, "--dtb", used, status=2).stderr
+        assert "no compiled device tree" in refusal
+
+
 def test_a_large_initrd_goes_where_there_is_room(vp, tmp_path, image):
     tree, initrd = tmp_path / "board.dtb", tmp_path / "initrd"
     initrd.write_bytes(bytes(10 * MIB))
@@ -153,6 +167,8 @@ def test_bad_images_are_refused(vp, tmp_path, image, kernel):
         ([in_machine_mode, "--dump-dtb", missing], "cpu.supervisor"),
         (["--kernel", image, "--dump-dtb", image], "would replace"),
         (["--kernel", image, "--json", image], "--json"),
+        (["--kernel", image, "--dump-dtb", missing, "--json", missing], "--json"),
+        ([in_machine_mode, "--dtb", image], "cpu.supervisor"),
         (["--bios", "none"], "nothing to run"),
         ([], "nothing to run"),
     ]
