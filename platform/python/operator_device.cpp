@@ -98,7 +98,9 @@ class OperatorDevice {
       reserve_scratch(device, stream.region_bytes[scratch_region]);
       std::optional<TimingOnlyJobs> without_values;
       if (timing_only) without_values.emplace(device.platform());
-      return overflow_message(device.run(stream.bytes, regions_));
+      std::string overflow = overflow_message(device.run(stream.bytes, regions_));
+      if (!overflow.empty() && device.platform().diagnostics().strict()) throw RunError(overflow);
+      return overflow;
     });
   }
 

@@ -237,6 +237,26 @@ def test_after_an_error_the_next_call_works(platform):
         run(x)
 
 
+def test_an_interrupted_call_leaves_no_tensor_locked(platform):
+    def interrupted(x):
+        x += 1
+        raise KeyboardInterrupt
+
+    x = torch.zeros(2)
+    with pytest.raises(KeyboardInterrupt):
+        fusemax.torch.compile(interrupted, platform)(x)
+    assert x.tolist() == [0, 0] and platform.result()["counters"]["jobs"] == 0
+
+
+def test_subclasses_and_lazy_modules(platform):
+    class Image(torch.Tensor):
+        pass
+
+    model, x = nn.LazyLinear(3), randn(2, 4).as_subclass(Image)
+    assert_same(fusemax.torch.compile(model, platform)(x), model(x), 1e-5)
+    assert_products_on_device(platform.result())
+
+
 def test_an_overflow_is_named():
     x = torch.full((2, 4), 300.0)
     with fusemax.Platform(dtype="fp16") as platform:
@@ -245,6 +265,8 @@ def test_an_overflow_is_named():
         with pytest.warns(fusemax.PlatformWarning, match="overflowed"):
             fusemax.torch.compile(lambda x: x.square().sigmoid(), platform)(x)
         assert torch.equal(fusemax.torch.compile(torch.neg, platform)(x * 1e6), x * -1e6)
+    with fusemax.Platform(strict=True) as platform, pytest.raises(fusemax.RunError):
+        fusemax.torch.compile(lambda x: x.square().sigmoid(), platform)(x)
 
 
 def test_angles_and_masks_stay_in_fp32_on_a_16_bit_platform():
@@ -273,6 +295,14 @@ def test_torch_compile(platform):
     )
     with pytest.raises(fusemax.InputError, match="aten.cumsum"):
         strict(x, 0)
+
+    def broken(x):
+        x = x * 2
+        torch._dynamo.graph_break()
+        return x + 1
+
+    assert_same(torch.compile(broken, backend="fusemax")(x), broken(x), 0)
+    assert platform.result()["host_operators"]["dynamo.graph_break"] == 1
     platform.close()
     with pytest.warns(fusemax.PlatformWarning, match="no platform is open"):
         out = run(x, src_key_padding_mask=padding)

@@ -202,6 +202,17 @@ def test_a_model_on_meta_takes_the_same_cycles(name):
     assert layers(model.to("meta"), inputs) == expected
 
 
+def test_experts_on_meta_share_the_tokens():
+    model, inputs = small("MixtralForCausalLM")
+
+    def expert_products(model):
+        with torch.no_grad(), fusemax.Platform() as vp:
+            fusemax.torch.compile(model, vp)(**inputs)
+            return vp.result()["layers"]["model.layers.0.mlp.experts"]["array2d.multiply_adds"]
+
+    assert expert_products(model) == pytest.approx(expert_products(model.to("meta")), rel=0.05)
+
+
 def test_a_7b_llama_is_timed_by_module():
     with torch.device("meta"):
         model = transformers.LlamaForCausalLM(transformers.LlamaConfig()).eval()

@@ -30,7 +30,7 @@ def assert_same(actual, expected, tolerance):
                 assert size == 1 or stride == other or not ours.numel()
             scale = theirs.double().abs().nan_to_num(1, 1).clamp(min=1)
             if ours.is_floating_point() and ours.numel():
-                print(f"error {((ours - theirs) / scale).abs().max():.1e}")
+                print(f"error {((ours - theirs) / scale).abs().max().item():.1e}")
             torch.testing.assert_close(
                 ours / scale, theirs / scale, rtol=0, atol=tolerance, equal_nan=True
             )

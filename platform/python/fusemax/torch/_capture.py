@@ -70,7 +70,7 @@ class Capture(TorchDispatchMode):  # type: ignore[misc]
         self.is_in_method = False
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if any(kind not in (Tensor, torch.nn.Parameter) for kind in types):
+        if any(kind.__torch_dispatch__ is not Tensor.__torch_dispatch__ for kind in types):
             return NotImplemented  # The subclass comes back with plain tensors.
         with torch._C.DisableTorchFunction():
             return self._dispatch(describe(func), func, args, kwargs or {})
@@ -94,6 +94,14 @@ class Capture(TorchDispatchMode):  # type: ignore[misc]
             with self:
                 return op.composite(*args, **kwargs)
         return self._run_on_host(op, func, args, kwargs, tensors)
+
+    def count_on_host(self, name: str) -> None:
+        if self.options.strict and name not in self.options.allow:
+            raise InputError(
+                f"{name} in {self.scopes.name} would run on the host, and strict=True refuses "
+                f"that. To let it, add {name!r} to `allow`"
+            )
+        self.host_operators[name] += 1
 
     def _skip_gradients(self) -> None:
         if self.scopes.modules and self.scopes.modules[-1].training:
@@ -133,12 +141,7 @@ class Capture(TorchDispatchMode):  # type: ignore[misc]
         self, op: Operator, func: Any, args: Any, kwargs: dict[str, Any], tensors: list[Tensor]
     ) -> Any:
         if op.is_counted:
-            if self.options.strict and op.name not in self.options.allow:
-                raise InputError(
-                    f"{op.name} in {self.scopes.name} would run on the host, and strict=True "
-                    f"refuses that. To let it, add {op.name!r} to `allow`"
-                )
-            self.host_operators[op.name] += 1
+            self.count_on_host(op.name)
         read = tensors if op.reads_values else []
         is_exact = all(self.values.precision(each) == Precision.EXACT for each in read)
         self.values.fetch(read)

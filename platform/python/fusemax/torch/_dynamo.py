@@ -64,6 +64,7 @@ def compile_graph(
     graph: fx.GraphModule, platform: Platform | None, options: Options
 ) -> Callable[..., Any]:
     names = {node: _module_name(node) for node in graph.graph.nodes}
+    ends_in_break = getattr(getattr(graph, "compile_subgraph_reason", None), "graph_break", False)
     sources = [_source_name(node) for node in graph.graph.find_nodes(op="placeholder")]
     weights: Mapping[int, tuple[str, bool]] = {
         index: (_dotted(source), "._buffers[" in source)
@@ -79,6 +80,8 @@ def compile_graph(
             for index, tensor in tensors.items():
                 if index in weights or isinstance(tensor, torch.nn.Parameter):
                     capture.scopes.learn_weight(tensor, *weights.get(index, ("weight", False)))
+            if ends_in_break:
+                capture.count_on_host("dynamo.graph_break")
             return _Replay(graph, names, capture).run(*inputs)
 
     return run

@@ -4,6 +4,7 @@ Integers and booleans are computed on the CPU beside them. Those that nothing ha
 an input, are all ones, which as a mask hides nothing. Floats are zeros.
 """
 
+import contextlib
 import weakref
 from typing import Any
 
@@ -54,9 +55,10 @@ class StandIns:
             return results if stays else tree_map_only(torch.Tensor, self.on_meta, results)
         leaves = tree_leaves(results)
         if leaves and all(isinstance(each, torch.Tensor) and _is_kept(each) for each in leaves):
-            values = tree_leaves(self._run_on_cpu(func, args, kwargs))
-            for result, value in zip(leaves, values, strict=True):
-                self._keep(result, value)
+            with contextlib.suppress(RuntimeError, IndexError):  # They then stay unknown.
+                values = tree_leaves(self._run_on_cpu(func, args, kwargs))
+                for result, value in zip(leaves, values, strict=True):
+                    self._keep(result, value)
         return results
 
     def _run_on_cpu(self, func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
