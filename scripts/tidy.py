@@ -57,7 +57,7 @@ def check_alone(file: Path, flags: list[str]) -> str:
     if "linux" in parts:
         flags = [*flags, "--target=riscv64-linux-gnu", "-nostdlibinc", "-isystem", GLIBC]
         flags += [f"-I{ROOT / folder}" for folder in (*GUEST_HEADERS, "firmware/examples/support")]
-    elif {"firmware", "pytest_firmware", "riscv", "benchmarks"} & parts:
+    elif {"firmware", "riscv", "benchmarks"} & parts:
         folders = sorted({header.parent for header in ROOT.glob("firmware/**/*.h")})
         folders.remove(ROOT / "firmware/linux/include")
         flags = [*flags, "--target=riscv64-unknown-elf", "-march=rv64gc", "-isystem", PICOLIBC]

@@ -9,4 +9,4 @@ import pytest
 @pytest.fixture(scope="session")
 def attend_elf() -> Path:
     here = Path(__file__).parent
-    return fusemax.firmware.build(here, here / "build") / "attend.elf"
+    return fusemax.firmware.build(here / "firmware", here / "build") / "attend.elf"

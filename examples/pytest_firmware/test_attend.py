@@ -1,4 +1,4 @@
-"""Tests of attend.c. With the package and pytest installed, run `pytest` in this folder."""
+"""Tests of firmware/attend.c. With the package and pytest installed, run `pytest` in this folder."""
 
 import numpy as np
 import pytest
