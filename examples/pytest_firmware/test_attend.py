@@ -1,4 +1,4 @@
-"""Tests of firmware/attend.c. With the package and pytest installed, run `pytest` in this folder."""
+"""Tests of firmware/attend.c. With the package and pytest installed, run `pytest` here."""
 
 import numpy as np
 import pytest
