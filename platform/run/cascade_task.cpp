@@ -80,12 +80,6 @@ class CascadeTask : public Task {
     for (const auto& [name, input] : in_.tensors) {
       memory.store(placed_.at(name).at, dtype_, input.source);
     }
-    for (const cascade::Tensor& tensor : cascade_.tensors) {
-      if (!tensor.is_output || !has_missing_points(tensor)) continue;
-      const auto zeros = [](std::uint64_t, std::span<float> out) { std::ranges::fill(out, 0); };
-      memory.store(placed_.at(tensor.name).at, dtype_,
-                   {tensor.name, {element_count(tensor.name)}, zeros});
-    }
   }
 
   Output output() const override { return outputs().front(); }
@@ -183,15 +177,6 @@ class CascadeTask : public Task {
 
   std::uint64_t element_count(const std::string& name) const {
     return count_elements(joined_shapes(placed_.at(name).batch, placed_.at(name).shape), name);
-  }
-
-  /// Both parts of a split rank are axes of it, and the last tile is short.
-  bool has_missing_points(const cascade::Tensor& tensor) const {
-    return std::ranges::any_of(cascade_.splits, [&](const cascade::Split& split) {
-      return std::ranges::count(tensor.ranks, split.outer) != 0 &&
-             std::ranges::count(tensor.ranks, split.inner) != 0 &&
-             facts_.sizes[split.whole] % facts_.sizes[split.inner] != 0;
-    });
   }
 
   fmx_array_t array_of(cascade::TensorId id) const {
