@@ -225,16 +225,28 @@ Term Separator::separate_exponential(Expression exponent, const std::string& nam
   Scale scale;
   std::optional<Expression> score;
   std::optional<Expression> offset;
+  std::optional<Expression> before_offset;
+  std::optional<Expression> after_offset;
   for (const Term& term : separate(without_scale(std::move(exponent), scale), name)) {
     if (term.waits() && term.early && varies(*term.early)) throw NoRewrite();
     accumulate(term.waits() ? offset : score, with_waiting_factors(term, term.early),
                term.is_negative);
+    if (term.waits()) continue;
+    accumulate(offset ? after_offset : before_offset, *term.early, term.is_negative);
   }
   is_in_exponent_ = false;
   if (!score || !offset) throw NoRewrite();
+  // In X - max(X) + C, a large X would absorb C if the two were added first.
+  if (before_offset && maximum_of(*before_offset, *offset)) {
+    score = before_offset;
+  } else {
+    after_offset.reset();
+  }
 
-  const auto exponential = [&](Op op, Expression a, Expression b) {
+  const auto exponential = [&](Op op, Expression a, Expression b,
+                               const std::optional<Expression>& added = {}) {
     Expression value = apply(op, std::move(a), std::move(b));
+    if (added) value = apply(Op::add, std::move(value), *added);
     for (const auto& [scale_op, factor] : scale) value = apply(scale_op, std::move(value), factor);
     return apply(Op::exp, std::move(value));
   };
@@ -247,7 +259,8 @@ Term Separator::separate_exponential(Expression exponent, const std::string& nam
                : name + "_max";
   const auto [shared_score, running] = running_maximum(*score, base);
   const Expression next = read_of(running, Step::next);
-  Term term{.early = named(name + "_exp", exponential(Op::subtract, shared_score, next))};
+  Term term{.early =
+                named(name + "_exp", exponential(Op::subtract, shared_score, next, after_offset))};
   term.corrections = {named(base + "_fix", exponential(Op::subtract, read_of(running), next))};
   if (!replaced) {
     const bool subtracts = offset->op == Op::negate;

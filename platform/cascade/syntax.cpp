@@ -201,7 +201,10 @@ class LineReader {
     const char* last = token.text.data() + token.text.size();
     const auto [end, error] = std::from_chars(&token.text.front(), last, number.number);
     if (end != last) fail_at(source_, token.place, quote(token.text) + " is not a number");
-    if (error != std::errc{}) fail_at(source_, token.place, quote(token.text) + " is out of range");
+    // From here up, a number rounds to float32's infinity.
+    if (error != std::errc{} || (number.number >= 0x1.ffffffp127 && token.text != "inf")) {
+      fail_at(source_, token.place, quote(token.text) + " is out of range for float32");
+    }
     return number;
   }
 

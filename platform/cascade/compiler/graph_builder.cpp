@@ -66,7 +66,8 @@ Source GraphBuilder::contracted(Source a, Source b, Dims over) {
   // Summing the larger one first would defer the other, which is for --reduce-passes to do.
   const Dims shared = dims_of(a) & dims_of(b);
   if ((shared == dims_of(a) || shared == dims_of(b)) && (over & (dims_of(a) ^ dims_of(b))) != 0) {
-    return reduced(FMX_OP_REDUCE_SUM, apply(FMX_OP_MULTIPLY, {a, b}), over & (dims_of(a) | dims_of(b)));
+    return reduced(FMX_OP_REDUCE_SUM, apply(FMX_OP_MULTIPLY, {a, b}),
+                   over & (dims_of(a) | dims_of(b)));
   }
   a = reduced(FMX_OP_REDUCE_SUM, a, over & dims_of(a) & ~dims_of(b));
   b = reduced(FMX_OP_REDUCE_SUM, b, over & dims_of(b) & ~dims_of(a));

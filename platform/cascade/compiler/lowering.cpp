@@ -6,20 +6,26 @@
 
 #include "fusemax/platform/cascade/compiler/dimensions.hpp"
 #include "fusemax/platform/cascade/compiler/graph_builder.hpp"
+#include "fusemax/platform/cascade/expressions.hpp"
 #include "fusemax/platform/cascade/ranks.hpp"
 
 namespace fusemax::cascade::compiler {
 namespace {
 
 fmx_function_t driver_function(Op op) {
-  static const std::map<Op, fmx_function_t> functions = {
-      {Op::add, FMX_FUNCTION_ADD},           {Op::subtract, FMX_FUNCTION_SUBTRACT},
-      {Op::multiply, FMX_FUNCTION_MULTIPLY}, {Op::divide, FMX_FUNCTION_DIVIDE},
-      {Op::min, FMX_FUNCTION_MINIMUM},       {Op::negate, FMX_FUNCTION_NEGATE},
-      {Op::exp, FMX_FUNCTION_EXP},           {Op::rsqrt, FMX_FUNCTION_RSQRT},
-      {Op::sqrt, FMX_FUNCTION_SQRT},         {Op::tanh, FMX_FUNCTION_TANH},
-      {Op::sigmoid, FMX_FUNCTION_SIGMOID},   {Op::gelu, FMX_FUNCTION_GELU},
-      {Op::abs, FMX_FUNCTION_ABS},           {Op::gelu_tanh, FMX_FUNCTION_GELU_TANH}};
+  static const std::map<Op, fmx_function_t> functions = {{Op::add, FMX_FUNCTION_ADD},
+                                                         {Op::subtract, FMX_FUNCTION_SUBTRACT},
+                                                         {Op::multiply, FMX_FUNCTION_MULTIPLY},
+                                                         {Op::min, FMX_FUNCTION_MINIMUM},
+                                                         {Op::negate, FMX_FUNCTION_NEGATE},
+                                                         {Op::exp, FMX_FUNCTION_EXP},
+                                                         {Op::rsqrt, FMX_FUNCTION_RSQRT},
+                                                         {Op::sqrt, FMX_FUNCTION_SQRT},
+                                                         {Op::tanh, FMX_FUNCTION_TANH},
+                                                         {Op::sigmoid, FMX_FUNCTION_SIGMOID},
+                                                         {Op::gelu, FMX_FUNCTION_GELU},
+                                                         {Op::abs, FMX_FUNCTION_ABS},
+                                                         {Op::gelu_tanh, FMX_FUNCTION_GELU_TANH}};
   return functions.at(op);
 }
 
@@ -190,6 +196,8 @@ class Lowering {
         return read(expression);
       case Op::max:
         return builder_.apply(FMX_OP_MAX, {evaluate(arguments[0]), evaluate(arguments[1])});
+      case Op::divide:
+        return divided(evaluate(arguments[0]), arguments[1]);
       case Op::exp:
         if (arguments[0].op != Op::subtract) break;
         return builder_.apply(
@@ -211,6 +219,17 @@ class Lowering {
                              arguments.size() > 1 ? evaluate(arguments[1]) : Source{});
   }
 
+  /// Only the 1D array divides, so a constant's reciprocal is taken once. A divisor that may be 0
+  /// has to stay, for the sake of 0 / 0.
+  Source divided(Source dividend, const Expression& divisor) {
+    const Source by = evaluate(divisor);
+    if (builder_.dims_of(dividend) == 0 || !is_positive_constant(cascade_, divisor)) {
+      return builder_.apply(FMX_OP_DIVIDE, {dividend, by});
+    }
+    return builder_.apply(FMX_OP_MULTIPLY,
+                          {dividend, builder_.function(FMX_FUNCTION_RECIPROCAL, by)});
+  }
+
   Source read(const Expression& tensor) {
     if (iterative_dim(tensor.tensor) == 0 || tensor.step == cascade::Step::next) {
       return value_of(tensor.tensor, false);
@@ -225,7 +244,8 @@ class Lowering {
     const std::vector<Expression>& arguments = expression.arguments;
     if (expression.op == Op::multiply) {
       for (const Expression& factor : arguments) take_apart(factor, over, quotient);
-    } else if (expression.op == Op::divide && (dims_of(arguments[1]) & over) == 0 &&
+    } else if (expression.op == Op::divide && dims_of(expression) != 0 &&
+               (dims_of(arguments[1]) & over) == 0 &&
                (reads_of(arguments[1]).empty() || has_outer_product(arguments[0], over))) {
       take_apart(arguments[0], over, quotient);
       quotient.divisors.push_back(&arguments[1]);
@@ -262,7 +282,7 @@ class Lowering {
     take_apart(expression, over, quotient);
     Source total = sum_of_product(quotient.factors, over, bound);
     for (const Expression* divisor : quotient.divisors) {
-      total = builder_.apply(FMX_OP_DIVIDE, {total, evaluate(*divisor)});
+      total = divided(total, *divisor);
     }
     return total;
   }

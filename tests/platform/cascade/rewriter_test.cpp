@@ -69,6 +69,15 @@ TEST(Rewriter, DefersTheFactorOfCascade1) {
             "input A[k], B[k]\noutput Z\n\nY = A[k] * B[k]\nZ_sum = A[k]\nZ = Z_sum * Y\n");
 }
 
+TEST(Rewriter, AddsNothingToAScoreBeforeItsMaximumIsSubtracted) {
+  const Cascade original =
+      parse("input X[m], C[m]\noutput Y\nG max= X[m]\nY = exp(X[m] - G + C[m])", "test");
+  const Cascade reduced = expect_reduction(original, "m", 1);
+  const NamedValues inputs{{"X", {-1e30, -1e30}}, {"C", {1, 2}}};
+  EXPECT_NEAR(evaluate_by_name(reduced, {{"m", 2}}, inputs, 1).at("Y")[0],
+              std::exp(1) + std::exp(2), 1e-12);
+}
+
 TEST(Rewriter, TurnsCascade4IntoCascade5) {
   const Cascade reduced = expect_reduction(load("attention-three-pass"), "m", 1);
   const Cascade paper = load("attention-one-pass");

@@ -60,6 +60,21 @@ TEST_F(CompiledTiming, SoIsCascade4WithItsPassesReduced) {
       cascade::reduce_passes(cascade::load("attention-three-pass")).value());
 }
 
+TEST_F(CompiledTiming, AScaleCostsTheSameHoweverItIsSpelled) {
+  const auto cycles = [&](const std::string& scale) {
+    std::string text = cascade::load("attention-one-pass").text;
+    const std::string usual = "* rsqrt(size(e))";
+    text.replace(text.find(usual), usual.size(), scale);
+    const NamedSizes sizes = {{"m", 1024}, {"p", 1024}, {"e", 64}, {"f", 64}};
+    return static_cast<double>(
+        counters(cascade::parse(text, "test"), sizes, 12)[FMX_COUNTER_CYCLES]);
+  };
+  const double multiplied = cycles("* 0.125");
+  for (const char* scale : {"/ 8", "/ sqrt(size(e))", "* (1 / sqrt(size(e)))"}) {
+    EXPECT_NEAR(cycles(scale), multiplied, 0.01 * multiplied) << scale;
+  }
+}
+
 TEST_F(CompiledTiming, EachEinsumIsCountedUnderItsTensorsName) {
   const Cascade cascade = cascade::load("attention-one-pass");
   counters(cascade, {{"m", 1000}, {"p", 700}, {"e", 64}, {"f", 64}}, 2);
