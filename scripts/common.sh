@@ -60,8 +60,11 @@ need_packages() {
 # need_python LIST... installs scripts/requirements/LIST.txt into a virtual environment that all
 # checkouts share, because PyTorch takes gigabytes.
 need_python() {
-  local list file
+  local list file lock
   need_packages python
+  mkdir -p "$venv"
+  exec {lock}>"$venv/lock"
+  flock "$lock"
   [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
   for list in "$@"; do
     file=$root/scripts/requirements/$list.txt
@@ -70,6 +73,7 @@ need_python() {
     "$venv/bin/pip" install -q --no-compile --disable-pip-version-check -r "$file" </dev/null >&2
     cp "$file" "$venv/$list.installed"
   done
+  exec {lock}>&-
 }
 
 # A compiler takes up to 1.5 GiB.
