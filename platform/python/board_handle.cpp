@@ -18,6 +18,7 @@ BootFiles take_boot_files(Arguments& arguments) {
   arguments.take("bios", files.bios);
   arguments.take("initrd", files.initrd);
   arguments.take("append", files.append);
+  arguments.take("dtb", files.dtb);
   return files;
 }
 

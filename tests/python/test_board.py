@@ -289,3 +289,6 @@ def test_a_kernels_symbols_are_at_virtual_addresses(tmp_path):
         assert board.read("answer") == b"\5\0\0\0"
         board.write("answer", b"\11")
         assert board.wait() == 9
+    for option in ("initrd", "dtb"):
+        with pytest.raises(fusemax.InputError, match="absent"):
+            fusemax.Board(kernel=tmp_path / "a.out", **{option: tmp_path / "absent"})

@@ -24,6 +24,7 @@ class BoardOptions(SessionOptions, total=False):
     kernel: Path | None
     bios: Path | None
     initrd: Path | None
+    dtb: Path | None
     append: str | None
     semihosting_root: Path
     max_instructions: Count | None
