@@ -91,11 +91,17 @@ if [[ $action == demo ]] && ! $build_only; then add_demo "${hardware[@]}"; fi
 for index in "${!files[@]}"; do add_file "${files[index]}" "${places[index]}"; done
 pack_tree "$work/initrd.cpio"
 
+# Linux needs room for the image twice, packed and unpacked, outside the third that buffers take.
+image_mib=$(($(stat -c %s "$work/initrd.cpio") >> 20))
+if ((image_mib > 32)) && [[ " ${hardware[*]}" != *" --config "* ]]; then
+  hardware=(--set "cpu.memory=$((256 + 4 * image_mib))MiB" "${hardware[@]}")
+fi
+
 if $build_only; then
   mv "$work/initrd.cpio" "$linux_dir"
   ln -sf kernel/Image "$linux_dir/Image"
   say "To boot it: fusemax-vp boot --kernel ${linux_dir@Q}/Image" \
-    "--initrd ${linux_dir@Q}/initrd.cpio --append ${command_line@Q}"
+    "--initrd ${linux_dir@Q}/initrd.cpio --append ${command_line@Q}" "${hardware[@]@Q}"
   exit
 fi
 if [[ $action == shell && ! -t 0 ]]; then

@@ -12,6 +12,11 @@ Finisher::Finisher(const sc_core::sc_module_name& name, Diagnostics& diagnostics
     if (command == reboot && on_reboot) {
       on_reboot();
     } else if (command == fail || command == pass) {
+      if (value == fail) {
+        diagnostics.notice_once("finisher",
+                                "a failure with no status exits with 0, as on QEMU; OpenSBI "
+                                "reports a failed system so");
+      }
       exit(command == fail ? value >> 16 : 0);
     } else {
       diagnostics.warn("finisher", "ignored a command that is not 0x5555 (pass) or 0x3333 (fail)");

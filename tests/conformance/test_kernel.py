@@ -63,6 +63,13 @@ def test_a_reboot_fails_and_so_does_a_wait_for_input_that_has_ended(vp, tmp_path
     assert "wfi" in vp("boot", "--kernel", kernel, input="", status=1).stderr
 
 
+def test_a_shutdown_for_a_failure_is_named(vp, tmp_path):
+    for reason in (0, 1):
+        shutdown = f"li a7, 0x53525354; li a6, 0; li a0, 0; li a1, {reason}; ecall"
+        elf = assemble(tmp_path, f".globl _start; _start: {shutdown}", *UNDER_SBI)
+        assert ("a failure with no status" in vp("boot", "--kernel", elf).stderr) == bool(reason)
+
+
 def test_a_kernel_that_idles_on_long_timers_waits_for_a_key(vp, tmp_path):
     hour = 3600 * 10**7
     elf = assemble(

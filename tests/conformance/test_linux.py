@@ -98,6 +98,12 @@ def test_a_shell_with_the_users_files_and_wrong_programs(tmp_path):
     assert re.findall(r"^ok (.+)", console, re.MULTILINE) == cases_of("mistakes")
 
 
+def test_a_large_image_gets_more_memory(tmp_path):
+    (tmp_path / "large").write_bytes(bytes(70 << 20))
+    console, _ = linux("--add", tmp_path / "large", "--run", "stat -c %s large")
+    assert str(70 << 20) in console
+
+
 def test_a_bug_that_the_kernel_reports_fails_the_run():
     module = ["--module", GUEST / "module", "--append", "guest_module.sleeps_in_lock=1"]
     console, _ = linux(*module, "--run", "true", status=1)
