@@ -283,7 +283,10 @@ def test_a_kernels_symbols_are_at_virtual_addresses(tmp_path):
     link = "riscv64-unknown-elf-gcc -nostdlib -mcmodel=medany -T kernel.ld kernel.S"
     subprocess.run(link.split(), cwd=tmp_path, check=True)
     with fusemax.Board(kernel=tmp_path / "a.out", append="quiet", timeout=1) as board:
-        board.expect("OpenSBI")
+        assert board.expect(r"^Platform Name +: (.*)$")[1] == "FuseMax virtual platform"
+        assert board.expect(r"\A\r\nPlatform Features.*\r\n")
+        assert board.expect(r"\APlatform HART Count +: 1\n")
+        assert board.expect(rb"\APlatform IPI.*\r\n")
         board.run_until("paged")
         assert board.registers["pc"] >> 32 == 0xFFFF_FFFF
         assert board.read("answer") == b"\5\0\0\0"

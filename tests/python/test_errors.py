@@ -133,3 +133,11 @@ def test_a_file_that_cannot_be_written_costs_no_other(tmp_path, qkv):
         vp.close()
     assert (tmp_path / "run.json").exists()
     assert vp.result()["counters"]["jobs"] == 1
+
+
+def test_quoted_text_keeps_its_dashes():
+    with fusemax.Platform() as vp:
+        with pytest.raises(fusemax.InputError, match="--local-dir DIR"):
+            vp.encoder("missing", input_ids=[[1]])
+        with pytest.raises(fusemax.InputError, match="'a --b-c'"):
+            vp.attention(workload="bert", seq=8, mapping="a --b-c")

@@ -196,13 +196,19 @@ class Board(Session[_core.Board]):
 
     def _search(self, regex: re.Pattern[Any], start: int) -> re.Match[Any] | None:
         window = bytes(self._output[start:])
-        is_text = isinstance(regex.pattern, str)
-        match = regex.search(window.decode(errors="surrogateescape") if is_text else window)
+        if isinstance(regex.pattern, bytes):
+            match = regex.search(window)
+            if match:
+                self._matched = start + match.end()
+            return match
+        # Serial drivers end lines in CR LF, before which `$` would never match.
+        ending = b"\n" if re.search(r"\r|\\r", regex.pattern) else b"\r\n"
+        match = regex.search(window.replace(ending, b"\n").decode(errors="surrogateescape"))
         if match:
-            taken = match.string[: match.end()]
-            self._matched = start + len(
-                taken.encode(errors="surrogateescape") if is_text else taken
-            )
+            taken = match.string[: match.end()].encode(errors="surrogateescape")
+            *whole_lines, last = taken.split(b"\n")
+            rest = window.split(b"\n", len(whole_lines))[-1]
+            self._matched = start + len(window) - len(rest) + len(last)
         return match
 
     def _give_up(self, awaited: str, event: _core.Event, timeout: float | None) -> NoReturn:

@@ -38,15 +38,19 @@ class PlatformWarning(UserWarning):
 
 
 def _in_python_terms(message: str) -> str:
-    """The simulator's messages name the options of `fusemax-vp`."""
+    """The simulator's messages name the options of `fusemax-vp`. What they quote stays as it is."""
 
     def keyword(option: re.Match[str]) -> str:
+        if option[1] is None:
+            return option[0]
         name, value = option[1].replace("-", "_"), option[2]
         if value:
             return f'{name}="{value}"'
         return f"{name}=True" if name in ("check", "raw", "strict", "timing_only") else name
 
-    return re.sub(r"(?<![^ (])--([a-z][a-z0-9-]*)(?: (bf16|fp32|none)\b)?", keyword, message)
+    quoted = r"(?<!\w)'[^'\n]*'(?!\w)"
+    option = r"(?<![^ (])--([a-z][a-z0-9-]*)(?: (bf16|fp32|none)\b)?"
+    return re.sub(f"{quoted}|{option}", keyword, message)
 
 
 def _from_simulator(name: str, message: str) -> Error:
