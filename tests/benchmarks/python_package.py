@@ -37,6 +37,7 @@ def thousand(use: Callable[[int], None]) -> dict[str, float]:
 
 
 def ctrl_c_seconds(work: Callable[[], object], delay: float) -> float:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
     start = time.perf_counter()
     try:
