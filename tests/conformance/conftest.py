@@ -2,12 +2,15 @@
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+BUILD = Path(os.environ.get("FUSEMAX_BUILD_DIR", ROOT / "build")).resolve()
+sys.path.insert(0, str(BUILD / "python"))
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +21,7 @@ def source_dir():
 @pytest.fixture(scope="session")
 def build_dir():
     """The CMake build folder: $FUSEMAX_BUILD_DIR, or build/."""
-    return Path(os.environ.get("FUSEMAX_BUILD_DIR", ROOT / "build")).resolve()
+    return BUILD
 
 
 @pytest.fixture(scope="session")

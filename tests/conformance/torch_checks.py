@@ -1,17 +1,10 @@
 """Runs PyTorch code on the accelerator and eagerly, and compares the two."""
 
 import copy
-import os
-import sys
-from pathlib import Path
 
+import fusemax.torch
 import torch
 from torch.utils._pytree import tree_flatten
-
-BUILD = Path(os.environ.get("FUSEMAX_BUILD_DIR", Path(__file__).resolve().parents[2] / "build"))
-sys.path.insert(0, str(BUILD / "python"))
-
-import fusemax.torch  # noqa: E402
 
 # Words in the names of operators that multiply matrices.
 PRODUCTS = ("mm", "matmul", "linear", "conv", "attention", "dot", "mv", "rnn", "transformer")
