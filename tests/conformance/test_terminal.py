@@ -36,6 +36,8 @@ class Shell:
         self.pid, self.terminal = pty.fork()
         if self.pid == 0:
             os.chdir(folder)
+            for inherited in (signal.SIGHUP, signal.SIGQUIT):  # nohup and `&` ignore them.
+                signal.signal(inherited, signal.SIG_DFL)
             os.execve("/bin/dash", ["dash", "-i"], os.environ | {"PS1": "prompt> ", "ENV": ""})
         self.unread = ""
         self.expect("prompt> ")
