@@ -13,11 +13,27 @@ PICOLIBC = [
     "-Wl,--defsym=__flash=0x80000000,--defsym=__flash_size=2M",
     "-Wl,--defsym=__ram=0x80200000,--defsym=__ram_size=2M,--defsym=__stack_size=64K",
 ]
+TOOLCHAIN = Path(__file__).resolve().parents[2] / "firmware/toolchain.cmake"
+PROJECT = """
+cmake_minimum_required(VERSION 3.25)
+project(program C)
+find_package(FusemaxFirmware REQUIRED)
+fusemax_add_firmware(program "{source}")
+"""
 
 
 def compile_program(source, out, *flags):
     subprocess.run(["riscv64-unknown-elf-gcc", source, *flags, "-o", out], check=True)
     return out
+
+
+def build_with_driver(source, folder, build_type="RelWithDebInfo"):
+    """As a user's firmware project, with the runtime."""
+    (folder / "CMakeLists.txt").write_text(PROJECT.format(source=source))
+    configure = ["-B", ".", "-GNinja", "--toolchain", TOOLCHAIN, f"-DCMAKE_BUILD_TYPE={build_type}"]
+    for arguments in (configure, ["--build", "."]):
+        subprocess.run(["cmake", *arguments], cwd=folder, check=True)
+    return folder / "program.elf"
 
 
 def compile_text(folder, text, *flags):

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 from browser import evaluate
+from riscv_tools import PROGRAMS, build_with_driver
 
 BIASED = """\
 output Out[p,f], Top
@@ -168,6 +169,22 @@ def test_one_output_as_an_array_and_where_the_stream_expects_it(vp, tmp_path, dt
     assert [found["tensors"][name]["region"] for name in ("Q", "K", "V", "AV")] == [0, 1, 2, 3]
     assert found["region_bytes"]["3"] == 2 * 3 * 8 * 70 * 2
     assert "AV" in vp("disasm", tmp_path / "s.fmx").stdout
+
+
+def test_firmware_submits_the_dumped_stream(vp, tmp_path):
+    inputs = {"Q": normal(2, 16, 70), "K": normal(2, 16, 300), "V": normal(2, 8, 300)}
+    np.savez(tmp_path / "in.npz", **inputs)
+    files = ("--inputs", "in.npz", "--out", "o.npy", "--dump-stream", "stream.bin", "--json", "r")
+    vp("cascade", "attention-three-pass", "--dtype", "fp32", "--check", *files, cwd=tmp_path)
+    layout = json.loads((tmp_path / "r").read_text())["cascade"]
+    tensors = layout["tensors"]
+    path_of = {name: tmp_path / f"{tensors[name]['region']}.bin" for name in (*inputs, "AV")}
+    for name, values in inputs.items():
+        values.tofile(path_of[name])
+
+    firmware = build_with_driver(PROGRAMS / "submit_stream.c", tmp_path)
+    vp("boot", firmware, "--sanitize", "--", *layout["region_bytes"].values(), cwd=tmp_path)
+    assert path_of["AV"].read_bytes() == np.load(tmp_path / "o.npy").tobytes()
 
 
 @pytest.mark.parametrize("options", [(), ATTENTION_SIZES])

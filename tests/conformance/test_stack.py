@@ -1,29 +1,17 @@
 """The manual's table of stack needs, against what each call takes as firmware."""
 
 import re
-import subprocess
 
 import pytest
-
-PROJECT = """
-cmake_minimum_required(VERSION 3.25)
-project(stack C)
-find_package(FusemaxFirmware REQUIRED)
-fusemax_add_firmware(stack "{source}")
-"""
+from riscv_tools import PROGRAMS, build_with_driver
 
 
 @pytest.mark.parametrize(("build_type", "column"), [("RelWithDebInfo", 1), ("Debug", 2)])
 def test_no_call_takes_more_than_the_manual_says(vp, source_dir, tmp_path, build_type, column):
-    source = source_dir / "tests/conformance/riscv/stack_use.c"
-    (tmp_path / "CMakeLists.txt").write_text(PROJECT.format(source=source))
-    toolchain = source_dir / "firmware/toolchain.cmake"
-    configure = ["-B", ".", "-GNinja", "--toolchain", toolchain, f"-DCMAKE_BUILD_TYPE={build_type}"]
-    for arguments in (configure, ["--build", "."]):
-        subprocess.run(["cmake", *arguments], cwd=tmp_path, check=True)
+    firmware = build_with_driver(PROGRAMS / "stack_use.c", tmp_path, build_type)
     needs = {}
     for config in ("fusemax", "hbm2"):
-        lines = vp("boot", tmp_path / "stack.elf", "--config", config).stdout.splitlines()
+        lines = vp("boot", firmware, "--config", config).stdout.splitlines()
         for call, size in map(str.split, lines):
             needs[call] = max(needs.get(call, 0), int(size))
 

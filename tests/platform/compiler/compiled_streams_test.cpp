@@ -45,6 +45,19 @@ TEST_F(CompiledStreams, ArraysThatDoNotFitAreRefused) {
   EXPECT_THAT(refusal(lacking), HasSubstr("Y has no array"));
 }
 
+TEST_F(CompiledStreams, TheManualsExample) {
+  using namespace cascade;
+  const Job job = job_of("input A[k], B[k]\noutput Y\nY = A[k] * B[k]", {{"k", 1000}});
+  const auto& arrays = job.operands.arrays;
+  const fmx_array_t a = arrays.at(0), b = arrays.at(1), y = arrays.at(2);
+  const Commands commands = [&](fmx_stream_t* stream) {
+    const Cascade dot = parse("input A[k], B[k]\noutput Y\nY = A[k] * B[k]", "dot");
+    const Operands operands{.arrays = {{0, a}, {1, b}, {2, y}}, .scratch = {.region = 3}};
+    compile(*stream, dot, with_split_sizes(dot, {1000}, *fmx_stream_caps(stream)), operands);
+  };
+  check_values(job, commands, {});
+}
+
 TEST_F(CompiledStreams, ABufferThatHoldsNoTileIsNamed) {
   HardwareConfig hardware;
   hardware.buffer.size_bytes = 64;
