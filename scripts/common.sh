@@ -28,6 +28,19 @@ usage() {
   esac
 }
 
+# sources_with_security FOLDER copies apt's folder of sources there, and adds Debian's security suite
+# on the same mirror. It fails if apt has that suite already, or no mirror of Debian 12.
+sources_with_security() {
+  # shellcheck disable=SC2016 # apt-get expands it
+  local mirrors=(apt-get indextargets --format '$(REPO_URI)') mirror parts
+  mirror=$("${mirrors[@]}" 'Origin: Debian' 'Codename: bookworm' | sed -n 1p)
+  [[ -n $mirror && -z $("${mirrors[@]}" 'Codename: bookworm-security') ]] || return 1
+  eval "$(apt-config shell parts Dir::Etc::sourceparts/d)"
+  rm -rf "$1" && mkdir -p "$1"
+  [[ ! -d $parts ]] || cp -rL "$parts/." "$1"
+  echo "deb ${mirror%/}-security bookworm-security main" >"$1/fusemax-security.list"
+}
+
 # need_packages LIST... installs what is missing from scripts/requirements/LIST.apt.
 need_packages() {
   local list package installed missing=() as_root=()
@@ -53,6 +66,13 @@ need_packages() {
   local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
   # One broken third-party source should not stop an install that may well work.
   "${apt[@]}" update </dev/null >&2 || true
+  # The kernel's source is only in the security suite, which a root from debootstrap lacks.
+  local sources=$build_dir/apt-sources
+  if [[ ${missing[*]} == *linux-source* ]] && sources_with_security "$sources"; then
+    say "Adding bookworm-security to apt's sources, for this install alone"
+    apt+=(-o "Dir::Etc::sourceparts=$sources")
+    "${apt[@]}" update </dev/null >&2 || true
+  fi
   "${apt[@]}" install -y --no-install-recommends "${missing[@]}" </dev/null >&2 ||
     die "could not install: ${missing[*]}"
 }
