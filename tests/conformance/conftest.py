@@ -1,30 +1,9 @@
 """Fixtures for the tests that run the built program against outside references."""
 
-import os
-import signal
 import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("FUSEMAX_BUILD_DIR", ROOT / "build")).resolve()
-sys.path.insert(0, str(BUILD / "python"))
-# A background job starts with Ctrl-C ignored, and the programs under test would inherit that.
-signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@pytest.fixture(scope="session")
-def source_dir():
-    return ROOT
-
-
-@pytest.fixture(scope="session")
-def build_dir():
-    """The CMake build folder: $FUSEMAX_BUILD_DIR, or build/."""
-    return BUILD
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,9 @@
 """The manual's links, in a checkout and as installed."""
 
 import re
+from pathlib import Path
 
-from conftest import ROOT
-
+ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 INSTALLED = ("README.md", "LICENSE", "docs", "examples")
 

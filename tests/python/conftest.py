@@ -2,30 +2,12 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 import textwrap
-from pathlib import Path
 
 import numpy as np
 import pytest
-
-ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("FUSEMAX_BUILD_DIR", ROOT / "build")).resolve()
-sys.path.insert(0, str(BUILD / "python"))
-# A shell's background job starts with Ctrl-C ignored, and the tests of it would then never end.
-signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@pytest.fixture(scope="session")
-def source_dir():
-    return ROOT
-
-
-@pytest.fixture(scope="session")
-def build_dir():
-    return BUILD
 
 
 @pytest.fixture
@@ -35,12 +17,12 @@ def qkv():
 
 
 @pytest.fixture
-def command_line(tmp_path):
+def command_line(build_dir, tmp_path):
     """command_line(command, *arguments) runs fusemax-vp and returns its JSON and its output."""
 
     def run(command, *arguments):
         path = tmp_path / "command_line.json"
-        words = [BUILD / "fusemax-vp", command, "--json", path, *arguments]
+        words = [build_dir / "fusemax-vp", command, "--json", path, *arguments]
         process = subprocess.run(words, capture_output=True, text=True, check=True, input="")
         return json.loads(path.read_text()), process.stdout
 
@@ -48,13 +30,13 @@ def command_line(tmp_path):
 
 
 @pytest.fixture
-def python(tmp_path):
+def python(build_dir, tmp_path):
     """python(text or arguments...) runs another interpreter in tmp_path and returns the process."""
 
     def run(*arguments, status=0, **variables):
         if len(arguments) == 1:
             arguments = ["-c", textwrap.dedent(arguments[0])]
-        environment = os.environ | {"PYTHONPATH": str(BUILD / "python")} | variables
+        environment = os.environ | {"PYTHONPATH": str(build_dir / "python")} | variables
         process = subprocess.run(
             [sys.executable, *arguments],
             cwd=tmp_path,

@@ -5,7 +5,6 @@ import re
 import struct
 import subprocess
 import threading
-from pathlib import Path
 
 import fusemax
 import numpy as np
@@ -270,10 +269,6 @@ pages: .zero 4096
 """
 
 
-@pytest.mark.skipif(
-    not Path("/usr/lib/riscv64-linux-gnu/opensbi").exists(),
-    reason="scripts/test.sh --conformance installs OpenSBI",
-)
 def test_a_kernels_symbols_are_at_virtual_addresses(tmp_path):
     (tmp_path / "kernel.S").write_text(PAGED_KERNEL)
     (tmp_path / "kernel.ld").write_text(
