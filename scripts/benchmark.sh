@@ -2,7 +2,7 @@
 # Usage: scripts/benchmark.sh [--rounds N] [ROW]...
 # Installs the peers, runs us and each of them in alternation, and prints a table of median ratios.
 # Rows: attention encoder startup tile threads firmware linux timing scalesim memory scaling small
-# tracing sweep python pytorch. By default it runs them all.
+# tracing sanitizer sweep stream bound python pytorch. By default it runs them all.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 

@@ -66,9 +66,10 @@ need_packages() {
   local apt=("${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=600)
   # One broken third-party source should not stop an install that may well work.
   "${apt[@]}" update </dev/null >&2 || true
-  # The kernel's source is only in the security suite, which a root from debootstrap lacks.
+  # A root from debootstrap lacks the security suite, which alone has Linux 6.12.
   local sources=$build_dir/apt-sources
-  if [[ ${missing[*]} == *linux-source* ]] && sources_with_security "$sources"; then
+  if ! apt-get install --simulate --no-install-recommends "${missing[@]}" </dev/null &>/dev/null &&
+    sources_with_security "$sources"; then
     say "Adding bookworm-security to apt's sources, for this install alone"
     apt+=(-o "Dir::Etc::sourceparts=$sources")
     "${apt[@]}" update </dev/null >&2 || true
