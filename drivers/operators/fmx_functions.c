@@ -58,9 +58,9 @@ const fmx_function_step_t* fmx_function_steps(fmx_function_t function) {
   return steps_of[function];
 }
 
-static uint32_t pe_steps(const step_t* step) {
-  if (step->opcode == FMX_OP_GELU || step->opcode == FMX_OP_GELU_TANH) return 16;
-  return step->opcode == FMX_OP_EXP ? 6 : 1;
+uint32_t fmx_pe_steps(fmx_opcode_t opcode) {
+  if (opcode == FMX_OP_GELU || opcode == FMX_OP_GELU_TANH) return 16;
+  return opcode == FMX_OP_EXP ? 6 : 1;
 }
 
 fmx_function_needs_t fmx_function_needs(fmx_function_t function) {
@@ -70,8 +70,9 @@ fmx_function_needs_t fmx_function_needs(fmx_function_t function) {
   fmx_function_needs_t needs = {.inputs = inputs[function]};
   const step_t* first = steps_of[function];
   for (const step_t* step = first; step->opcode != 0; ++step) {
-    const bool is_heavy = pe_steps(step) > 1 || step->places[1] == FMX_PLACE_HEAVY;
-    *(is_heavy ? &needs.heavy_steps : &needs.light_steps) += pe_steps(step);
+    const uint32_t pe_steps = fmx_pe_steps((fmx_opcode_t)step->opcode);
+    const bool is_heavy = pe_steps > 1 || step->places[1] == FMX_PLACE_HEAVY;
+    *(is_heavy ? &needs.heavy_steps : &needs.light_steps) += pe_steps;
     needs.uses_work |= step->places[0] == FMX_PLACE_WORK;
     needs.uses_spare |= step->places[0] == FMX_PLACE_SPARE;
     ++needs.operations;

@@ -34,6 +34,8 @@ typedef struct fmx_function_step {
 
 /* A step with opcode 0 ends them. */
 const fmx_function_step_t* fmx_function_steps(fmx_function_t function);
+/* What a PE takes for an element-wise operation. An exponential that subtracts takes one more. */
+uint32_t fmx_pe_steps(fmx_opcode_t opcode);
 
 typedef struct {
   uint32_t inputs;

@@ -186,10 +186,11 @@ std::string bare_device_tree(const Config& config) {
   return make_device_tree({declared_memory(config), config.cpu.frequency_hz});
 }
 
-BootImage load_boot_image(const BootFiles& files, const Config& config, FirmwareOptions& options) {
+BootImage load_boot_image(const BootFiles& files, Config& config, FirmwareOptions& options) {
   check_combination(files);
   options.frequency_hz = config.cpu.frequency_hz;
-  options.hart.supervisor = config.cpu.supervisor || files.needs_supervisor();
+  if (files.needs_supervisor()) config.cpu.supervisor = true;
+  options.hart.supervisor = config.cpu.supervisor;
   std::vector<std::filesystem::path> paths;
   const auto open = [&](const std::string& path, bool is_program) {
     InputFile file(paths.emplace_back(path));

@@ -21,7 +21,6 @@ struct BootFiles {
   std::string append;
   std::string dtb;
 
-  /// If so, set `cpu.supervisor` before the configuration is used.
   bool needs_supervisor() const { return !bios.empty() || !kernel.empty(); }
   /// The file that names the run, or nothing if there is none to run.
   const std::string& program() const;
@@ -33,9 +32,9 @@ struct BootImage {
   std::vector<std::filesystem::path> files;
 };
 
-/// Also sets what `options` takes from the configuration and the files. Throws an InputError for a
-/// file that is missing, too large, or in the way of another.
-BootImage load_boot_image(const BootFiles& files, const Config& config, FirmwareOptions& options);
+/// Also turns `cpu.supervisor` on if the files need it, and sets what `options` takes from both.
+/// Throws an InputError for a file that is missing, too large, or in the way of another.
+BootImage load_boot_image(const BootFiles& files, Config& config, FirmwareOptions& options);
 
 /// The tree with no kernel's choices in it.
 std::string bare_device_tree(const Config& config);

@@ -5,11 +5,10 @@
 #include <algorithm>
 
 #include "fusemax/platform/support/error.hpp"
+#include "fusemax/platform/support/text.hpp"
 
 namespace fusemax::cascade {
 namespace {
-
-bool continues_character(char byte) { return (static_cast<unsigned char>(byte) & 0xc0) == 0x80; }
 
 /// A column for each character, so that the caret stands right under tabs too.
 std::string printable(std::string_view text) {

@@ -18,9 +18,7 @@ bool is_in_name(char c) { return is_digit(c) || is_small(c) || is_capital(c) || 
 
 std::string_view first_character(std::string_view text) {
   std::size_t length = 1;
-  while (length < text.size() && (static_cast<unsigned char>(text[length]) & 0xc0) == 0x80) {
-    ++length;
-  }
+  while (length < text.size() && continues_character(text[length])) ++length;
   return text.substr(0, length);
 }
 

@@ -121,7 +121,6 @@ int boot_command(CommandLine& line) {
     write_file(options.tree_path, bare_device_tree(config));
     return 0;
   }
-  if (files.needs_supervisor()) config.cpu.supervisor = true;
   options.firmware.semihosting_root = options.semihosting_root;
   if (!options.translate) options.firmware.hart.translate_after_runs.reset();
 

@@ -16,16 +16,15 @@
 #include "fusemax/platform/support/error.hpp"
 #include "fusemax/platform/support/output_file.hpp"
 #include "fusemax/platform/support/quantity.hpp"
+#include "fusemax/platform/support/text.hpp"
 
 namespace fusemax {
 namespace {
 
 Shape parse_batch_shape(std::string_view text) {
   Shape shape;
-  for (std::size_t first = 0; first <= text.size();) {
-    const std::string_view item = text.substr(first, text.find(',', first) - first);
+  for (const std::string_view item : split_at_commas(text)) {
     shape.push_back(parse_count(item, "--batch", 1, max_length));
-    first += item.size() + 1;
   }
   return shape;
 }

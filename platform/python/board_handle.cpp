@@ -44,7 +44,6 @@ BoardHandle::BoardHandle(Arguments arguments) : SessionHandle("board") {
     arguments.take("coverage", measured.coverage);
     arguments.take("profile", measured.profile);
     arguments.refuse_others();
-    if (files.needs_supervisor()) options.config.cpu.supervisor = true;
 
     parts_ =
         std::make_unique<Parts>(files.program(), load_boot_image(files, options.config, firmware));

@@ -4,6 +4,8 @@
 #include <numbers>
 #include <stdexcept>
 
+#include "fusemax/platform/reference/gelu.hpp"
+
 namespace fusemax::reference {
 namespace {
 
@@ -23,11 +25,6 @@ Row map_rows(Row a, Row b, std::size_t count, double* result, Function function)
 
 /// As in the hardware, a NaN in `b` is passed over.
 double larger_of(double a, double b) { return b > a ? b : a; }
-
-double gelu_by_tanh(double x) {
-  const double inner = std::sqrt(2 / std::numbers::pi) * (x + 0.044715 * x * x * x);
-  return 0.5 * x * (1 + std::tanh(inner));
-}
 
 }  // namespace
 

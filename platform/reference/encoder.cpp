@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "fusemax/platform/reference/attention.hpp"
+#include "fusemax/platform/reference/gelu.hpp"
 #include "fusemax/platform/support/parallel.hpp"
 
 namespace fusemax::reference {
@@ -14,7 +15,7 @@ namespace {
 double activate(fmx_activation_t activation, double x) {
   if (activation == FMX_ACTIVATION_RELU) return x < 0 ? 0 : x;
   if (activation == FMX_ACTIVATION_GELU) return x / 2 * (1 + std::erf(x / std::numbers::sqrt2));
-  return x / 2 * (1 + std::tanh(std::sqrt(2 / std::numbers::pi) * (x + 0.044715 * x * x * x)));
+  return gelu_by_tanh(x);
 }
 
 /// T5's bucket: one half for each direction, in it the near distances each alone, and the far ones

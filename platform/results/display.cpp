@@ -12,7 +12,7 @@ namespace fusemax {
 namespace {
 
 std::size_t character_count(std::string_view utf8) {
-  return std::ranges::count_if(utf8, [](char byte) { return (byte & 0xc0) != 0x80; });
+  return utf8.size() - std::ranges::count_if(utf8, continues_character);
 }
 
 }  // namespace

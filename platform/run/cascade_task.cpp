@@ -230,8 +230,7 @@ class CascadeTask : public Task {
 
 void parse_rank_sizes(std::string_view text, std::string_view what, NamedRankSizes& sizes,
                       const NamedRankSizes& words) {
-  for (std::size_t first = 0; first <= text.size();) {
-    const std::string_view item = text.substr(first, text.find(',', first) - first);
+  for (const std::string_view item : split_at_commas(text)) {
     const std::size_t equals = item.find('=');
     if (equals == std::string_view::npos) {
       throw InputError(
@@ -242,7 +241,6 @@ void parse_rank_sizes(std::string_view text, std::string_view what, NamedRankSiz
     sizes[rank] = words.contains(size) ? words.at(size)
                                        : parse_count(size, fmt::format("{} {}", what, quote(rank)),
                                                      1, cascade::max_rank_size);
-    first += item.size() + 1;
   }
 }
 

@@ -125,7 +125,7 @@ const JobResult& Device::run(std::span<const std::byte> stream, const Regions& r
     drive([&] {
       require_ok(fmx_write(&device_, memory, 0, stream.data(), stream.size()), "write the stream");
     });
-    run(memory, regions);
+    submit_and_wait(memory, regions);
   } catch (...) {
     free(memory);
     throw;
@@ -134,7 +134,7 @@ const JobResult& Device::run(std::span<const std::byte> stream, const Regions& r
   return platform_.last_job().value();
 }
 
-const JobResult& Device::run(fmx_memory_t stream, const Regions& regions) {
+void Device::submit_and_wait(fmx_memory_t stream, const Regions& regions) {
   fmx_job_t job{.stream = stream, .watchdog_cycles = watchdog_cycles_};
   std::ranges::copy(regions, job.regions);
   fmx_job_result_t result{};
@@ -153,7 +153,6 @@ const JobResult& Device::run(fmx_memory_t stream, const Regions& regions) {
   }
   require_ok(status, "run the job");
   warn_of_interrupts();
-  return platform_.last_job().value();
 }
 
 void Device::warn_of_interrupts() {

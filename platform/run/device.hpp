@@ -67,8 +67,6 @@ class Device {
   /// Uploads the stream for this one job, and waits. Throws DeviceFaultError, and whatever
   /// Platform::simulate() throws.
   const JobResult& run(std::span<const std::byte> stream, const Regions& regions);
-  /// The same, for a stream that is in DRAM already.
-  const JobResult& run(fmx_memory_t stream, const Regions& regions);
 
   /// Leaves the device idle. Nothing may be called afterwards.
   void close();
@@ -77,6 +75,7 @@ class Device {
   void drive(const std::function<void()>& software);
   std::uint64_t address_in(fmx_memory_t memory, std::uint64_t offset_bytes,
                            std::uint64_t size_bytes) const;
+  void submit_and_wait(fmx_memory_t stream, const Regions& regions);
   void warn_of_interrupts();
 
   Platform& platform_;

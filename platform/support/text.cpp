@@ -100,6 +100,14 @@ std::string to_lower(std::string_view text) {
   return lower;
 }
 
+std::vector<std::string_view> split_at_commas(std::string_view text) {
+  std::vector<std::string_view> items;
+  for (std::size_t first = 0; first <= text.size(); first += items.back().size() + 1) {
+    items.push_back(text.substr(first, text.find(',', first) - first));
+  }
+  return items;
+}
+
 std::string_view trim(std::string_view text) {
   const auto is_visible_ascii = [](char letter) { return letter > ' ' && letter <= '~'; };
   if (text.empty() || (is_visible_ascii(text.front()) && is_visible_ascii(text.back())))

@@ -6,6 +6,7 @@
 
 #include "builder/fmx_transfer_cost.h"
 #include "fusemax/models/isa/opcodes.hpp"
+#include "operators/fmx_functions.h"
 
 namespace fusemax::cascade::compiler {
 namespace {
@@ -128,8 +129,8 @@ bool fits_tile_slot(const Plan& plan, DimId row, DimId col) {
 }
 
 double pe_cycles(const Step& step) {
-  if (step.opcode == FMX_OP_EXP) return step.sources[1] == Source{} ? 6 : 7;
-  return step.opcode == FMX_OP_GELU || step.opcode == FMX_OP_GELU_TANH ? 16 : 1;
+  const bool subtracts = step.opcode == FMX_OP_EXP && step.sources[1] != Source{};
+  return fmx_pe_steps(step.opcode) + (subtracts ? 1 : 0);
 }
 
 double lane_cycles(const Plan& plan, const Step& step) {
