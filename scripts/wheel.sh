@@ -14,7 +14,7 @@ trap 'rm -rf "$work"' EXIT
 if (($# == 0)); then
   say "Building the wheel; the first time takes a few minutes"
   CMAKE_BUILD_PARALLEL_LEVEL=$(job_count) "$venv/bin/pip" wheel -q --disable-pip-version-check \
-    --no-deps -C build-dir="$build_dir-wheel" -w "$work/plain" "$root" >&2
+    --no-deps --config-settings build-dir="$build_dir-wheel" -w "$work/plain" "$root" >&2
   set -- "$work"/plain/*.whl
 fi
 PATH=$venv/bin:$PATH auditwheel repair -w "$work/repaired" "$1" 2>"$work/log" ||

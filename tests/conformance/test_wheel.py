@@ -51,7 +51,8 @@ def plain_wheel(source_dir, tmp_path_factory):
         run("git", *step, cwd=work / "repository")
     pip = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-cache-dir", "-w", work]
     jobs = os.environ.get("CMAKE_BUILD_PARALLEL_LEVEL", str(len(os.sched_getaffinity(0))))
-    pip += ["-C", "cmake.define.CMAKE_CXX_FLAGS_RELEASE=-O0"]  # Optimizing would double the time.
+    # Optimizing would double the time.
+    pip += ["--config-settings", "cmake.define.CMAKE_CXX_FLAGS_RELEASE=-O0"]
     run(*pip, f"git+file://{work}/repository", CMAKE_BUILD_PARALLEL_LEVEL=jobs)
     shutil.rmtree(work / "repository")
     return next(work.glob("*.whl"))
