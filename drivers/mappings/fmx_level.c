@@ -43,20 +43,7 @@ void fmx_add_level_start(fmx_affine_t* value, const fmx_level_t* level, int64_t 
   if (level->is_open) *value = fmx_plus(*value, fmx_start(level->loop), factor);
 }
 
-bool fmx_when(fmx_stream_t* s, const fmx_affine_t* condition) {
-  bool may_fail = condition->constant < 0;
-  for (int level = 0; level < FMX_MAX_LOOP_DEPTH; ++level) {
-    may_fail |= condition->per_index[level] < 0;
-  }
-  if (may_fail) fmx_if(s, *condition);
-  return may_fail;
-}
-
 bool fmx_when_first(fmx_stream_t* s, const fmx_level_t* level) {
   if (level->is_open) fmx_if_first(s, level->loop);
   return level->is_open;
-}
-
-void fmx_end_when(fmx_stream_t* s, bool is_open) {
-  if (is_open) fmx_end(s);
 }

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-#include "fmx_stream.h"
+#include "builder/fmx_when.h"
 
 typedef struct fmx_level {
   fmx_loop_t loop; /* its size and its step hold even if it was left out */
@@ -25,9 +25,7 @@ void fmx_close_level(fmx_stream_t* s, fmx_level_t* level);
 void fmx_add_level_index(fmx_affine_t* value, const fmx_level_t* level, int64_t factor);
 void fmx_add_level_start(fmx_affine_t* value, const fmx_level_t* level, int64_t factor);
 
-/* fmx_if(), unless the condition always holds. Give the result to fmx_end_when(). */
-bool fmx_when(fmx_stream_t* s, const fmx_affine_t* condition);
+/* fmx_when(), for the level's first iteration. */
 bool fmx_when_first(fmx_stream_t* s, const fmx_level_t* level);
-void fmx_end_when(fmx_stream_t* s, bool is_open);
 
 #endif

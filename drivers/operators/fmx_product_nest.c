@@ -1,5 +1,6 @@
 /* A product's commands. The loops: t2 over blocks of tokens, n2 over groups of outputs, k1 over
  * tiles of inputs, n1 over the group's tiles and t1 over the block's. */
+#include "builder/fmx_when.h"
 #include "operators/fmx_product.h"
 
 typedef struct product_nest {
@@ -46,9 +47,9 @@ FMX_OWN_FRAME static void load_weights(product_nest_t* y) {
   } else {
     fmx_set_next_slot(y->s, &y->weights, &p->weights, y->n1.size, y->k1.size);
   }
-  const bool is_conditional = fmx_if_needed(y->s, &is_first);
+  const bool is_conditional = fmx_when(y->s, &is_first);
   fmx_grid_move(y->g, "load weights", &y->weights, FMX_ROLE_WEIGHT, &y->n1, &y->k1);
-  if (is_conditional) fmx_end(y->s);
+  fmx_end_when(y->s, is_conditional);
 }
 
 /* Opens a condition for the first tile of inputs, if there are others. */
@@ -67,7 +68,7 @@ static void find_start(product_nest_t* y) {
   } else {
     const bool is_conditional = if_first_inputs(y);
     fmx_grid_load_next(y->g, "load weights", &y->start, &p->bias, FMX_ROLE_BIAS, &y->n1, NULL);
-    if (is_conditional) fmx_end(y->s);
+    fmx_end_when(y->s, is_conditional);
   }
 }
 
@@ -83,9 +84,9 @@ static void load_inputs(const product_nest_t* y, fmx_view_t* in) {
   } else {
     SET_SLOT(y, in, &p->in, y->k1.size, y->t1.size, &y->n2, &y->k1, &y->t1, NULL);
   }
-  const bool is_conditional = fmx_if_needed(y->s, &is_first);
+  const bool is_conditional = fmx_when(y->s, &is_first);
   fmx_grid_move(y->g, "load activations", in, FMX_ROLE_IN, &y->k1, &y->t1);
-  if (is_conditional) fmx_end(y->s);
+  fmx_end_when(y->s, is_conditional);
 }
 
 static void set_tile(const product_nest_t* y, fmx_view_t* tile) {

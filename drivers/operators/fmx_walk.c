@@ -43,13 +43,6 @@ void fmx_add_start(fmx_affine_t* value, const fmx_walk_t* walk, int64_t factor) 
   for (; walk != NULL; walk = walk->outer) fmx_add_inner_start(value, walk, factor);
 }
 
-bool fmx_if_needed(fmx_stream_t* s, const fmx_affine_t* value) {
-  bool varies = false;
-  for (int level = 0; level < FMX_MAX_LOOP_DEPTH; ++level) varies |= value->per_index[level] != 0;
-  if (varies) fmx_if(s, *value);
-  return varies;
-}
-
 void fmx_set_view(fmx_view_t* view, const fmx_buffer_t* buffer, fmx_size_t rows, fmx_size_t cols) {
   *view = fmx_view(*buffer, rows, cols);
 }

@@ -24,9 +24,6 @@ void fmx_add_index(fmx_affine_t* value, const fmx_walk_t* walk, int64_t factor);
 void fmx_add_inner_start(fmx_affine_t* value, const fmx_walk_t* walk, int64_t factor);
 void fmx_add_start(fmx_affine_t* value, const fmx_walk_t* walk, int64_t factor);
 
-/* Opens a condition unless `value` is 0 whatever the indices. Returns whether it did. */
-bool fmx_if_needed(fmx_stream_t* s, const fmx_affine_t* value);
-
 /* An operation on views that are passed by address, which takes far less stack. */
 #define FMX_OPERATE(s, opcode, label, ...) \
   fmx_encode_operation(s, (fmx_operation_t){FMX_OP_##opcode, label, 1, {__VA_ARGS__}, NULL})
