@@ -1,7 +1,7 @@
 #include "operators/fmx_functions.h"
 
+#include "builder/fmx_encode_operation.h"
 #include "builder/fmx_math.h"
-#include "operators/fmx_walk.h"
 
 #define MOST_STEPS 8
 

@@ -9,6 +9,7 @@
 #include "builder/fmx_rewind.h"
 #include "fmx_operators.h"
 #include "operators/fmx_array_rules.h"
+#include "operators/fmx_view_setters.h"
 #include "operators/fmx_walk.h"
 
 /* The first two are written. Each operator names the roles from FMX_ROLE_IN on for itself. */
