@@ -24,7 +24,6 @@ RegisterBlock::RegisterBlock(const sc_core::sc_module_name& name, DeviceContext&
       sanitizer_(sanitizer),
       bank_(this->name(), context.diagnostics) {
   declare_registers();
-  connect_capabilities();
   connect_control();
   connect_ring();
   connect_counters();
@@ -39,14 +38,6 @@ void RegisterBlock::declare_registers() {
       &bank_.add({.name = #id, .offset = (at), .size_bytes = (bytes), .access = access_##kind});
   FMX_REGISTERS(FMX_X)
 #undef FMX_X
-}
-
-void RegisterBlock::connect_capabilities() {
-  for (const auto& [offset, value] : capability_registers(context_.options.hardware)) {
-    at(offset).read = [this, offset = offset] {
-      return capability_registers(context_.options.hardware).at(offset);
-    };
-  }
 }
 
 void RegisterBlock::connect_control() {
@@ -149,6 +140,9 @@ void RegisterBlock::power_up() {
   const sc_core::sc_time latency(context_.options.hardware.registers.access_seconds,
                                  sc_core::SC_SEC);
   bank_.set_latency(std::max(latency, sc_core::sc_time::from_value(1)));
+  for (const auto& [offset, value] : capability_registers(context_.options.hardware)) {
+    at(offset).reset_value = value;
+  }
   counters = {};
   line_change_cycle_ = 0;
   line_high_ = false;

@@ -58,7 +58,6 @@ class RegisterBlock : public sc_core::sc_module {
   SC_HAS_PROCESS(RegisterBlock);
 
   void declare_registers();
-  void connect_capabilities();
   void connect_control();
   void connect_ring();
   void connect_counters();
