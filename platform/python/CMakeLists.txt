@@ -45,9 +45,10 @@ add_custom_target(python_stub
 
 if(SKBUILD)
   install(TARGETS fusemax_python fusemax-vp DESTINATION fusemax COMPONENT python)
-  install(DIRECTORY ${PROJECT_SOURCE_DIR}/firmware DESTINATION fusemax/kit COMPONENT python)
+  install(DIRECTORY ${PROJECT_SOURCE_DIR}/firmware DESTINATION fusemax/kit COMPONENT python
+          PATTERN linux EXCLUDE)
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/drivers DESTINATION fusemax/kit COMPONENT python
-          FILES_MATCHING PATTERN *.c PATTERN *.h)
+          FILES_MATCHING PATTERN *.c PATTERN *.h PATTERN linux EXCLUDE)
   install(DIRECTORY ${PROJECT_BINARY_DIR}/firmware/ DESTINATION fusemax/kit/programs
           COMPONENT python OPTIONAL FILES_MATCHING PATTERN *.elf)
 endif()

@@ -91,6 +91,7 @@ def test_the_wheel_is_whole(repaired_wheel, source_dir, tmp_path):
     names = zipfile.ZipFile(repaired_wheel).namelist()
     assert {"fusemax/py.typed", "fusemax/_core.pyi"} <= set(names)
     assert any("licenses/libsystemc" in name for name in names)
+    assert [name for name in names if "/linux/" in name] == []
 
     run(programs / "python", "-c", ATTENTION, cwd=tmp_path)
     assert "check passed" in run(
