@@ -20,7 +20,7 @@ if $conformance; then
   need_packages conformance
   need_python conformance
 fi
-"$venv/bin/python" -m pytest -q -rs "$root/tests/python"
+"$venv/bin/python" -m pytest -q -rs "$root/tests/python" "$root/tests/compatibility"
 if $conformance; then
   "$venv/bin/python" -m pytest -q --durations=10 "$root/tests/conformance"
 fi

@@ -58,6 +58,15 @@ def test_the_kernel_logs_no_warning(driver_run):
     assert re.search(r"debug_locks: +1", driver_run[0])
 
 
+def test_each_releases_program_runs():
+    sources = sorted(ROOT.glob("tests/compatibility/*/linux/*.c"))
+    assert sources
+    commands = [f"{source.stem} && echo ok {source.stem}" for source in sources]
+    options = [part for source in sources for part in ("--program", source)]
+    console, _ = linux(*options, "--run", " && ".join(commands))
+    assert re.findall(r"^ok (\w+)", console, re.MULTILINE) == [source.stem for source in sources]
+
+
 def test_the_demo_has_the_native_hosts_bits_on_other_hardware():
     console, _ = linux("--sanitize", "--set", "array2d.rows=32", "--set=array2d.cols=16")
     assert re.findall(r"the same (\d+) bytes as on the native host", console) == [
