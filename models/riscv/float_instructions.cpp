@@ -1,5 +1,4 @@
 // The F and D extensions. Bits is uint32_t for single precision and uint64_t for double.
-#include <bit>
 #include <cmath>
 #include <functional>
 #include <type_traits>
@@ -7,6 +6,7 @@
 
 #include "fusemax/models/riscv/bits.hpp"
 #include "fusemax/models/riscv/hart.hpp"
+#include "fusemax/models/riscv/host_float.hpp"
 #include "fusemax/models/riscv/instruction.hpp"
 #include "fusemax/models/riscv/soft_float.hpp"
 
@@ -45,9 +45,8 @@ struct FloatStep {
   // set, and the result is far from overflow and underflow.
   template <class Operation, class... Operands>
   bool write_from_host(Operation operation, Operands... operands) const {
-    using Host = std::conditional_t<sizeof(Bits) == 4, float, double>;
     if (rounding != Rounding::nearest_even || (hart.csrs.fflags & flag_inexact) == 0) return false;
-    const auto result = std::bit_cast<Bits>(operation(std::bit_cast<Host>(operands)...));
+    const Bits result = compute_on_host<Bits>(operation, operands...).value_or(0);
     const uint64_t magnitude = result & (format_of<Bits>.sign_bit() - 1);
     if (magnitude <= format_of<Bits>.hidden_bit() || magnitude >= format_of<Bits>.infinity()) {
       return false;
@@ -90,7 +89,10 @@ void float_multiply_add(FloatStep<Bits>& s) {
 
 template <class Bits>
 void float_square_root(FloatStep<Bits>& s) {
-  s.write(s.unit.square_root(s.a()));
+  // The host's root of a negative number would set errno.
+  const bool negative = (s.a() & format_of<Bits>.sign_bit()) != 0;
+  const auto host = [](auto x) { return std::sqrt(x); };
+  if (negative || !s.write_from_host(host, s.a())) s.write(s.unit.square_root(s.a()));
 }
 
 template <class Bits, BinaryOperation choose>

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <cmath>
 #include <utility>
 
 #include "fusemax/models/riscv/bits.hpp"
@@ -193,10 +192,9 @@ uint64_t SoftFloat::square_root(uint64_t a) {
   if (square.kind == Number::infinite) return pack(square);
   square.shift_left(120 - square.top_bit());
   square.shift_left(square.exponent & 1);
-  // One Newton step from a 53-bit estimate lands on the integer root or just above it.
-  auto root = static_cast<Uint128>(std::sqrt(static_cast<double>(square.significand)));
-  root = (root + square.significand / root) / 2;
-  while (root * root > square.significand) --root;
+  // Newton's steps fall to the integer root from above. The first is from 2^60.
+  Uint128 root = ((Uint128{1} << 60) + (square.significand >> 60)) / 2;
+  while (root * root > square.significand) root = (root + square.significand / root) / 2;
   const bool exact = root * root == square.significand;
   return pack({Number::finite, false, square.exponent / 2, root | (exact ? 0 : 1)});
 }
