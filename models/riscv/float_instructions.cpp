@@ -38,7 +38,7 @@ struct FloatStep {
 
   Bits a() const { return read_float<Bits>(hart, i.rs1); }
   Bits b() const { return read_float<Bits>(hart, i.rs2); }
-  Bits c() const { return read_float<Bits>(hart, bits(i.bits, 31, 27)); }
+  Bits c() const { return read_float<Bits>(hart, i.rs3()); }
   void write(uint64_t value) const { write_float<Bits>(hart, i.rd, value); }
 
   // The host's result is exact in value and flags if the mode is the host's, inexact is already
@@ -60,10 +60,8 @@ struct FloatStep {
 // instead, it is always a valid mode.
 template <class Bits, void (*body)(FloatStep<Bits>&)>
 bool float_operation(Hart& hart, const Instruction& i) {
-  constexpr unsigned dynamic_mode = 7;
-  unsigned mode = bits(i.bits, 14, 12);
-  if (mode == dynamic_mode) mode = hart.csrs.frm;
-  const auto rounding = static_cast<Rounding>(mode);
+  const auto rounding =
+      static_cast<Rounding>(i.rounds_by_frm() ? hart.csrs.frm : i.rounding_field());
   if (!hart.csrs.float_enabled() || rounding > Rounding::nearest_away) return hart.raise_illegal(i);
   const uint8_t flags_before = hart.csrs.fflags;
   FloatStep<Bits> step{hart, i, rounding, {format_of<Bits>, rounding, hart.csrs.fflags}};
@@ -117,17 +115,17 @@ void float_class(FloatStep<Bits>& s) {
   s.hart.x[s.i.rd] = s.unit.classify(s.a());
 }
 
-// In the conversions, rs2 selects the integer type: w, wu, l or lu.
 template <class Bits>
 void float_to_integer(FloatStep<Bits>& s) {
-  s.hart.x[s.i.rd] = s.unit.to_integer(s.a(), s.i.rs2 < 2 ? 32 : 64, s.i.rs2 % 2 == 0);
+  s.hart.x[s.i.rd] = s.unit.to_integer(s.a(), s.i.integer_width(), s.i.integer_is_signed());
 }
 
 template <class Bits>
 void float_from_integer(FloatStep<Bits>& s) {
-  const bool is_signed = s.i.rs2 % 2 == 0;
+  const bool is_signed = s.i.integer_is_signed();
   uint64_t value = s.hart.x[s.i.rs1];
-  if (s.i.rs2 < 2) value = is_signed ? sign_extend(value, 32) : static_cast<uint32_t>(value);
+  if (s.i.integer_width() == 32)
+    value = is_signed ? sign_extend(value, 32) : static_cast<uint32_t>(value);
   s.write(s.unit.from_integer(value, is_signed));
 }
 
@@ -164,8 +162,9 @@ bool float_store(Hart& hart, const Instruction& i) {
 
 // `match` is that of the single-precision instruction.
 template <class Bits, void (*body)(FloatStep<Bits>&)>
-Encoding float_encoding(uint32_t mask, uint32_t match) {
-  return {mask, match | (sizeof(Bits) == 8 ? 1U << 25 : 0), Format::r, float_operation<Bits, body>};
+Encoding float_encoding(Kind kind, uint32_t mask, uint32_t match) {
+  if (sizeof(Bits) == 8) match |= 1U << 25;
+  return {mask, match, Format::r, float_operation<Bits, body>, kind, sizeof(Bits)};
 }
 
 template <class B>
@@ -180,33 +179,35 @@ std::vector<Encoding> encodings_of_precision() {
       {by_funct3, single ? 0x2007 : 0x3007, Format::i, float_load<B>, Kind::float_load, sizeof(B)},
       {by_funct3, single ? 0x2027 : 0x3027, Format::s, float_store<B>, Kind::float_store,
        sizeof(B)},
-      float_encoding<B, float_multiply_add<B, false, false>>(fused, 0x43),
-      float_encoding<B, float_multiply_add<B, false, true>>(fused, 0x47),
-      float_encoding<B, float_multiply_add<B, true, false>>(fused, 0x4b),
-      float_encoding<B, float_multiply_add<B, true, true>>(fused, 0x4f),
-      float_encoding<B, float_arithmetic<B, &SoftFloat::add, std::plus<>>>(rounded, 0x00000053),
-      float_encoding<B, float_arithmetic<B, &SoftFloat::subtract, std::minus<>>>(rounded,
-                                                                                 0x08000053),
-      float_encoding<B, float_arithmetic<B, &SoftFloat::multiply, std::multiplies<>>>(rounded,
-                                                                                      0x10000053),
-      float_encoding<B, float_arithmetic<B, &SoftFloat::divide, std::divides<>>>(rounded,
-                                                                                 0x18000053),
-      float_encoding<B, float_square_root<B>>(rounded_unary, 0x58000053),
-      float_encoding<B, float_sign_injection<B>>(by_funct7, 0x20000053),
-      float_encoding<B, float_sign_injection<B>>(by_funct7, 0x20001053),
-      float_encoding<B, float_sign_injection<B>>(by_funct7, 0x20002053),
-      float_encoding<B, float_choice<B, &SoftFloat::minimum>>(by_funct7, 0x28000053),
-      float_encoding<B, float_choice<B, &SoftFloat::maximum>>(by_funct7, 0x28001053),
-      float_encoding<B, float_comparison<B, &SoftFloat::less_or_equal>>(by_funct7, 0xa0000053),
-      float_encoding<B, float_comparison<B, &SoftFloat::less>>(by_funct7, 0xa0001053),
-      float_encoding<B, float_comparison<B, &SoftFloat::equal>>(by_funct7, 0xa0002053),
-      float_encoding<B, float_from_other_precision<B>>(rounded_unary,
+      float_encoding<B, float_multiply_add<B, false, false>>(Kind::fmadd, fused, 0x43),
+      float_encoding<B, float_multiply_add<B, false, true>>(Kind::fmsub, fused, 0x47),
+      float_encoding<B, float_multiply_add<B, true, false>>(Kind::fnmsub, fused, 0x4b),
+      float_encoding<B, float_multiply_add<B, true, true>>(Kind::fnmadd, fused, 0x4f),
+      float_encoding<B, float_arithmetic<B, &SoftFloat::add, std::plus<>>>(Kind::fadd, rounded,
+                                                                           0x00000053),
+      float_encoding<B, float_arithmetic<B, &SoftFloat::subtract, std::minus<>>>(
+          Kind::fsub, rounded, 0x08000053),
+      float_encoding<B, float_arithmetic<B, &SoftFloat::multiply, std::multiplies<>>>(
+          Kind::fmul, rounded, 0x10000053),
+      float_encoding<B, float_arithmetic<B, &SoftFloat::divide, std::divides<>>>(
+          Kind::fdiv, rounded, 0x18000053),
+      float_encoding<B, float_square_root<B>>(Kind::fsqrt, rounded_unary, 0x58000053),
+      float_encoding<B, float_sign_injection<B>>(Kind::fsgnj, by_funct7, 0x20000053),
+      float_encoding<B, float_sign_injection<B>>(Kind::fsgnjn, by_funct7, 0x20001053),
+      float_encoding<B, float_sign_injection<B>>(Kind::fsgnjx, by_funct7, 0x20002053),
+      float_encoding<B, float_choice<B, &SoftFloat::minimum>>(Kind::fmin, by_funct7, 0x28000053),
+      float_encoding<B, float_choice<B, &SoftFloat::maximum>>(Kind::fmax, by_funct7, 0x28001053),
+      float_encoding<B, float_comparison<B, &SoftFloat::less_or_equal>>(Kind::fle, by_funct7,
+                                                                        0xa0000053),
+      float_encoding<B, float_comparison<B, &SoftFloat::less>>(Kind::flt, by_funct7, 0xa0001053),
+      float_encoding<B, float_comparison<B, &SoftFloat::equal>>(Kind::feq, by_funct7, 0xa0002053),
+      float_encoding<B, float_from_other_precision<B>>(Kind::fcvt_from_float, rounded_unary,
                                                        single ? 0x40100053 : 0x40000053),
-      float_encoding<B, float_to_integer<B>>(conversion, 0xc0000053),
-      float_encoding<B, float_from_integer<B>>(conversion, 0xd0000053),
-      float_encoding<B, float_move_to_integer<B>>(unary, 0xe0000053),
-      float_encoding<B, float_class<B>>(unary, 0xe0001053),
-      float_encoding<B, float_move_from_integer<B>>(unary, 0xf0000053),
+      float_encoding<B, float_to_integer<B>>(Kind::fcvt_to_integer, conversion, 0xc0000053),
+      float_encoding<B, float_from_integer<B>>(Kind::fcvt_from_integer, conversion, 0xd0000053),
+      float_encoding<B, float_move_to_integer<B>>(Kind::fmv_to_integer, unary, 0xe0000053),
+      float_encoding<B, float_class<B>>(Kind::fclass, unary, 0xe0001053),
+      float_encoding<B, float_move_from_integer<B>>(Kind::fmv_from_integer, unary, 0xf0000053),
   };
 }
 

@@ -24,9 +24,9 @@ Hart::Hart(Environment& environment, HartOptions options)
 
 void Hart::start_translator() {
   if (!options_.translate_after_runs) return;
-  translator_ = make_translator({this, x.data(), f.data(), &csrs.stored_status(), &pc, &steps_left_,
-                                 &mmu_.pages, &blocks_, interpret, observers_.empty(),
-                                 options_.records_stores});
+  translator_ = make_translator({this, x.data(), f.data(), &csrs, &float_unit_loan_, &pc,
+                                 &steps_left_, &mmu_.pages, &blocks_, interpret, interpret_run,
+                                 observers_.empty(), options_.records_stores});
   may_run_translated_ = translator_ != nullptr;
   follow_status();
 }
@@ -85,6 +85,12 @@ inline bool Hart::interpret(Hart& hart, const Instruction& instruction) {
   return !hart.leave_block_ && hart.pc == instruction.next_address();
 }
 
+inline void Hart::interpret_run(Hart& hart, const Instruction* first, size_t count) {
+  for (const Instruction& instruction : std::span(first, count)) {
+    if (!interpret(hart, instruction)) break;
+  }
+}
+
 void Hart::take_interrupt() {
   if (!take_trap(csrs.most_urgent_interrupt(), 0)) return;
   ++interrupts_taken_;
@@ -121,9 +127,7 @@ void Hart::take_interrupt() {
     if (!block.translated && block.runs++ >= *options_.translate_after_runs) translate(block);
     if (block.translated) return translator_->run(block);
   }
-  for (const Instruction& instruction : std::span(block.instructions).first(count)) {
-    if (!interpret(*this, instruction)) break;
-  }
+  interpret_run(*this, block.instructions.data(), count);
 }
 
 bool Hart::raise(Cause cause, uint64_t value) {

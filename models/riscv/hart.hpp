@@ -173,6 +173,7 @@ class Hart {
   };
 
   static bool interpret(Hart& hart, const Instruction& instruction);
+  static void interpret_run(Hart& hart, const Instruction* first, size_t count);
   void start_translator();
   void take_interrupt();
   void run_block(Block* found, bool may_translate);
@@ -242,6 +243,7 @@ class Hart {
   BlockCache blocks_;
   std::vector<uint64_t> stale_pages_;
   std::unique_ptr<Translator> translator_;
+  FloatUnitLoan float_unit_loan_;
   std::optional<uint64_t> translator_full_at_;  // In steps.
 };
 

@@ -15,7 +15,7 @@ using Semantics = bool (*)(Hart&, const Instruction&);
 // The ISA manual's formats, which say where the immediate is.
 enum class Format : uint8_t { r, i, s, b, u, j };
 
-// What the translator needs to know. It leaves `other` and `system` to their Semantics.
+// What the translator needs to know. It leaves `other` and most of `system` to their Semantics.
 enum class Kind : uint8_t {
   other,
   system,  // May change the flow of control or what is enabled, so it ends a block.
@@ -34,7 +34,30 @@ enum class Kind : uint8_t {
   store,
   float_load,
   float_store,
-  add,  // From here on, all are arithmetic.
+  fadd,  // From here on, the rest of F and D.
+  fsub,
+  fmul,
+  fdiv,
+  fsqrt,
+  fmadd,
+  fmsub,
+  fnmsub,
+  fnmadd,
+  fsgnj,
+  fsgnjn,
+  fsgnjx,
+  fmin,
+  fmax,
+  feq,
+  flt,
+  fle,
+  fclass,
+  fmv_to_integer,
+  fmv_from_integer,
+  fcvt_to_integer,
+  fcvt_from_integer,
+  fcvt_from_float,
+  add,  // From here on, all are integer arithmetic.
   sub,
   sll,
   slt,
@@ -115,6 +138,14 @@ struct Instruction {
   bool ends_block() const {
     return kind == Kind::system || kind == Kind::jal || kind == Kind::jalr;
   }
+
+  // Of F and D. In a conversion, rs2 selects the integer type: w, wu, l or lu.
+  bool is_float_operation() const { return kind >= Kind::fadd && kind < Kind::add; }
+  unsigned rs3() const { return bits >> 27; }
+  unsigned rounding_field() const { return bits >> 12 & 7; }
+  bool rounds_by_frm() const { return rounding_field() == 7; }
+  int integer_width() const { return rs2 < 2 ? 32 : 64; }
+  bool integer_is_signed() const { return rs2 % 2 == 0; }
 
   // By the ISA manual's hints for a return-address stack: x1 and x5 are the link registers.
   bool is_call() const { return (kind == Kind::jal || kind == Kind::jalr) && (rd == 1 || rd == 5); }

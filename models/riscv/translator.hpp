@@ -1,27 +1,37 @@
-// Turns hot blocks into host code. Integer arithmetic, jumps, and loads and stores that hit the
-// page table run natively. All else calls the interpreter, so both give the same state and counts.
+// Turns hot blocks into host code. Arithmetic, jumps, and loads and stores that hit the page table
+// run natively. All else calls the interpreter, so both give the same state and counts.
 #pragma once
 
 #include <cstdint>
 #include <memory>
 
 #include "fusemax/models/riscv/block_cache.hpp"
+#include "fusemax/models/riscv/csr_file.hpp"
 #include "fusemax/models/riscv/page_table.hpp"
 
 namespace fusemax::riscv {
+
+// Translated code's own record of its use of the host's floating-point unit.
+struct FloatUnitLoan {
+  uint32_t host_status = 0;
+  uint32_t guest_status = 0;
+  bool active = false;
+};
 
 // The parts of a hart that translated code works on. The pointers lead into one object.
 struct TranslationContext {
   Hart* hart;
   uint64_t* x;
   uint64_t* f;
-  const uint64_t* mstatus;
+  CsrFile* csrs;
+  FloatUnitLoan* loan;
   uint64_t* pc;
   int64_t* steps_left;
   ByPrivilege<PageTable>* pages;
   BlockCache* blocks;
   // Runs one instruction, and returns whether the rest of its block may follow.
   Semantics interpret;
+  void (*interpret_run)(Hart&, const Instruction* first, size_t count);
   bool chains_blocks = true;  // Otherwise each block returns to the hart.
   bool records_stores = false;
 };

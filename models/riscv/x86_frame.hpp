@@ -1,78 +1,27 @@
-// Where translated code keeps the guest's state, and how it enters, leaves and calls the
-// interpreter, under the System V calling convention.
+// How translated code enters, leaves and calls the interpreter, under the System V calling
+// convention.
 #pragma once
-
-#include <xbyak/xbyak.h>
 
 #include <array>
 #include <deque>
 #include <functional>
-#include <optional>
 #include <utility>
 
-#include "fusemax/models/riscv/translator.hpp"
+#include "fusemax/models/riscv/x86_float_unit.hpp"
 
 namespace fusemax::riscv {
 
-// rbp points into the hart, r15 counts the steps left, and rax, rcx and rdx are scratch. The other
-// host registers hold the guest registers that compilers use most. Between blocks, rax is the pc.
-class X86Frame : protected Xbyak::CodeGenerator {
+class X86Frame : protected X86FloatUnit {
  protected:
-  using Label = Xbyak::Label;
-  using Reg = Xbyak::Reg;
-  using Reg64 = Xbyak::Reg64;
-
   X86Frame(const TranslationContext& context, size_t code_bytes)
-      : CodeGenerator(code_bytes), context_(context) {
-    setDefaultJmpNEAR(true);
-    const std::pair<unsigned, Xbyak::Reg64> pinned[] = {{2, rbx},  {8, rsi},  {10, rdi}, {11, r8},
-                                                        {12, r9},  {13, r10}, {14, r11}, {15, r12},
-                                                        {16, r13}, {17, r14}};
-    for (const auto& [guest, host] : pinned) pinned_[guest] = host;
+      : X86FloatUnit(context, code_bytes) {
     start_buffer();
-  }
-
-  // With rbp in the middle of x, each register is a one-byte displacement away.
-  const uint64_t* base() const { return context_.x + 16; }
-  Xbyak::RegExp in_hart(const void* field) const {
-    return rbp + (reinterpret_cast<uintptr_t>(field) - reinterpret_cast<uintptr_t>(base()));
-  }
-
-  static Reg sized(const Reg& reg, unsigned bytes) { return reg.changeBit(8 * bytes); }
-
-  void read(const Reg64& to, unsigned guest) {
-    if (!pinned_[guest]) {
-      mov(to, qword[in_hart(context_.x + guest)]);
-    } else if (*pinned_[guest] != to) {
-      mov(to, *pinned_[guest]);
-    }
-  }
-
-  void write(unsigned guest, const Reg64& from) {
-    if (pinned_[guest]) {
-      if (*pinned_[guest] != from) mov(*pinned_[guest], from);
-    } else if (guest != 0) {
-      mov(qword[in_hart(context_.x + guest)], from);
-    }
-  }
-
-  // A host register with the guest register's value, which must not be changed.
-  Reg64 source(unsigned guest, const Reg64& scratch) {
-    const Reg64 host = pinned_[guest].value_or(scratch);
-    read(host, guest);
-    return host;
-  }
-
-  Reg64 destination(unsigned guest) const { return pinned_[guest].value_or(rax); }
-
-  void write_constant(unsigned guest, uint64_t value) {
-    mov(pinned_[guest].value_or(rdx), value);
-    write(guest, pinned_[guest].value_or(rdx));
   }
 
   // Emits the routines that every block shares.
   void start_buffer() {
     const std::array callee_saved{rbx, rbp, r12, r13, r14, r15};
+    emit_float_unit_routines();
     nop(16);  // UBSan reads the bytes in front of a function that is called through a pointer.
     enter_ = getCurr<void (*)(const void*)>();
     for (const Reg64& reg : callee_saved) push(reg);
@@ -86,6 +35,7 @@ class X86Frame : protected Xbyak::CodeGenerator {
     mov(qword[in_hart(context_.pc)], rax);
     mov(qword[in_hart(context_.steps_left)], r15);
     save_pinned();
+    emit_end_of_loan();
     const void* const return_to_hart = getCurr();
     for (auto reg = callee_saved.rbegin(); reg != callee_saved.rend(); ++reg) pop(*reg);
     ret();
@@ -94,10 +44,7 @@ class X86Frame : protected Xbyak::CodeGenerator {
     // stack aligned for the next.
     interpret_ = getCurr();
     Label block_ends;
-    mov(qword[in_hart(context_.steps_left)], rcx);
-    save_pinned();
-    mov(rdi, reinterpret_cast<uintptr_t>(context_.hart));
-    mov(rsi, rax);
+    emit_handover();
     mov(rax, reinterpret_cast<uintptr_t>(context_.interpret));
     call(rax);
     test(al, al);
@@ -107,6 +54,15 @@ class X86Frame : protected Xbyak::CodeGenerator {
     L(block_ends);
     pop(rax);
     jmp(return_to_hart);
+
+    // Takes the same, and in rdx how many instructions are left in the block.
+    interpret_rest_ = getCurr();
+    push(rdx);
+    emit_handover();
+    mov(rdx, qword[rsp]);
+    mov(rax, reinterpret_cast<uintptr_t>(context_.interpret_run));
+    call(rax);
+    jmp(block_ends);
   }
 
   // The label of rarely run code, which goes after the block.
@@ -127,40 +83,69 @@ class X86Frame : protected Xbyak::CodeGenerator {
   Label& new_label() { return labels_.emplace_back(); }
 
   void emit_interpreted(const Instruction& i, int steps_after) {
-    mov(rax, reinterpret_cast<uintptr_t>(&i));
-    lea(rcx, ptr[r15 + (steps_after + 1)]);
+    pass_instruction(i, steps_after);
     call(interpret_);
+    known_ = {};
   }
 
   // The label of a detour through the interpreter, which comes back to `resume`.
   Label& detour(const Instruction& i, int steps_after, Label& resume) {
-    return out_of_line([this, &i, steps_after, &resume] {
+    return out_of_line([this, &i, steps_after, &resume, had_unit = known_.has_float_unit] {
       emit_interpreted(i, steps_after);
-      jmp(resume);
+      if (!had_unit) return jmp(resume);
+      call(borrow_unit_);
+      jz(resume);
+      add(r15, steps_after);
+      mov(rax, i.next_address());
+      jmp(leave_);
     });
   }
 
-  TranslationContext context_;
+  // The label of a way out of the block, on which the interpreter runs `i` and all that follows.
+  Label& interpreted_rest(const Instruction& i, int steps_after) {
+    return out_of_line([this, &i, steps_after] {
+      pass_instruction(i, steps_after);
+      mov(edx, steps_after + 1);
+      jmp(interpret_rest_);
+    });
+  }
+
+  // Must come before an instruction's first use of the floating-point unit, and before its detour.
+  void require_float_unit(const Instruction& i, int steps_after) {
+    if (std::exchange(known_.has_float_unit, true)) return;
+    Label& borrowed = new_label();
+    const Label& refused = interpreted_rest(i, steps_after);
+    cmp(byte[in_hart(&context_.loan->active)], 0);
+    je(out_of_line([this, &borrowed, &refused] {
+      call(borrow_unit_);
+      jz(borrowed);
+      jmp(refused);
+    }));
+    L(borrowed);
+  }
+
   void (*enter_)(const void*) = nullptr;
   const void* leave_ = nullptr;
 
  private:
-  void save_pinned() {
-    for (unsigned n = 0; n < pinned_.size(); ++n) {
-      if (pinned_[n]) mov(qword[in_hart(context_.x + n)], *pinned_[n]);
-    }
+  void pass_instruction(const Instruction& i, int steps_after) {
+    mov(rax, reinterpret_cast<uintptr_t>(&i));
+    lea(rcx, ptr[r15 + (steps_after + 1)]);
   }
 
-  void restore_pinned() {
-    for (unsigned n = 0; n < pinned_.size(); ++n) {
-      if (pinned_[n]) mov(*pinned_[n], qword[in_hart(context_.x + n)]);
-    }
+  // Puts the guest's state in the hart, and the hart and the instruction in the first arguments.
+  void emit_handover() {
+    mov(qword[in_hart(context_.steps_left)], rcx);
+    save_pinned();
+    emit_end_of_loan();
+    mov(rdi, reinterpret_cast<uintptr_t>(context_.hart));
+    mov(rsi, rax);
   }
 
-  std::array<std::optional<Reg64>, 32> pinned_;
   std::deque<std::pair<Label, std::function<void()>>> cold_code_;
   std::deque<Label> labels_;
   const void* interpret_ = nullptr;
+  const void* interpret_rest_ = nullptr;
 };
 
 }  // namespace fusemax::riscv

@@ -4,7 +4,6 @@
 #include <bit>
 #include <cstddef>
 
-#include "fusemax/models/riscv/csr_file.hpp"
 #include "fusemax/models/riscv/x86_frame.hpp"
 
 namespace fusemax::riscv {
@@ -22,16 +21,10 @@ class X86Operations : protected X86Frame {
     const bool stores = i.format == Format::s;
     const bool is_float = i.kind == Kind::float_load || i.kind == Kind::float_store;
     const size_t tag = stores ? offsetof(PageEntry, write_page) : offsetof(PageEntry, read_page);
+    if (is_float) require_float_unit(i, steps_after);
     Label& resume = new_label();
     Label& slowly = detour(i, steps_after, resume);
 
-    if (is_float) {
-      // With the unit on and dirty, mstatus stays as it is.
-      mov(eax, dword[in_hart(context_.mstatus)]);
-      not_(eax);
-      test(eax, CsrFile::status_fs);
-      jnz(slowly);
-    }
     lea(rax, ptr[source(i.rs1, rax) + i.immediate]);
     mov(ecx, eax);
     shr(ecx, page_bits - entry_bits);
@@ -115,17 +108,15 @@ class X86Operations : protected X86Frame {
   }
 
   void emit_float_move(const Instruction& i, const Xbyak::Address& memory) {
-    const Reg value = sized(rcx, i.operand_bytes);
+    const bool single = i.operand_bytes == 4;
     if (i.kind == Kind::float_store) {
-      mov(rcx, qword[in_hart(context_.f + i.rs2)]);
-      return mov(memory, value);
+      const Xmm value = float_source(i.rs2, xmm0);
+      return single ? movd(memory, value) : movq(memory, value);
     }
-    mov(value, memory);
-    if (i.operand_bytes == 4) {
-      mov(rdx, nan_box);
-      or_(rcx, rdx);
-    }
-    mov(qword[in_hart(context_.f + i.rd)], rcx);
+    const Xmm result = float_destination(i.rd);
+    single ? movd(result, memory) : movq(result, memory);
+    if (single) orps(result, nan_box_constant());
+    write_float_result(i, result);
   }
 
   // PageTable::record_store(), for the address in rax.

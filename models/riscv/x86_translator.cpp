@@ -2,15 +2,15 @@
 #include "fusemax/models/riscv/translator.hpp"
 
 #ifdef FUSEMAX_TRANSLATE_TO_X86
-#include "fusemax/models/riscv/x86_bit_operations.hpp"
+#include "fusemax/models/riscv/x86_float_operations.hpp"
 
 namespace fusemax::riscv {
 namespace {
 
-class X86Translator final : public Translator, private X86BitOperations {
+class X86Translator final : public Translator, private X86FloatOperations {
  public:
   explicit X86Translator(const TranslationContext& context)
-      : X86BitOperations(context, code_bytes) {}
+      : X86FloatOperations(context, code_bytes) {}
 
   bool translate(Block& block) override {
     if (getSize() + max_bytes_per_instruction * (block.instructions.size() + 1) > code_bytes) {
@@ -53,7 +53,7 @@ class X86Translator final : public Translator, private X86BitOperations {
 
  private:
   static constexpr size_t code_bytes = 32 << 20;
-  static constexpr size_t max_bytes_per_instruction = 256;
+  static constexpr size_t max_bytes_per_instruction = 512;
   static constexpr size_t min_bytes_per_block = 32;  // Room for what discard() writes.
   static constexpr size_t route_slots = 8192;
 
@@ -85,6 +85,7 @@ class X86Translator final : public Translator, private X86BitOperations {
       mov(rax, block.address);
       jmp(leave_);
     }));
+    known_ = {};
     int steps_after = count;
     for (const Instruction& instruction : block.instructions) emit(instruction, --steps_after);
     const Instruction& last = block.instructions.back();
@@ -94,6 +95,8 @@ class X86Translator final : public Translator, private X86BitOperations {
   }
 
   void emit(const Instruction& i, int steps_after) {
+    if (i.is_float_operation()) return emit_float_operation(i, steps_after);
+    if (accesses_float_csr(i)) return emit_float_csr_access(i, steps_after);
     switch (i.kind) {
       case Kind::other:
       case Kind::system:
