@@ -7,6 +7,8 @@
 #include <cmath>
 #include <random>
 
+#include "float_operands.hpp"
+
 namespace fusemax::riscv {
 namespace {
 
@@ -15,18 +17,6 @@ std::uint8_t host_flags() {
   return flag(FE_INEXACT, flag_inexact) | flag(FE_UNDERFLOW, flag_underflow) |
          flag(FE_OVERFLOW, flag_overflow) | flag(FE_DIVBYZERO, flag_divide_by_zero) |
          flag(FE_INVALID, flag_invalid);
-}
-
-// Never a NaN. Exponents cluster where results cancel, overflow or underflow.
-std::uint64_t awkward_value(std::mt19937_64& random, FloatFormat format) {
-  const int bias = format.bias();
-  const int centres[] = {1, bias / 2, bias, bias, bias + bias / 2, 2 * bias};
-  const std::uint64_t exponent = centres[random() % std::size(centres)] + random() % 3 - 1;
-  const std::uint64_t fractions[] = {0, ~std::uint64_t{0} << random() % 60,
-                                     random() >> random() % 64, random()};
-  const std::uint64_t magnitude =
-      exponent << format.fraction_bits | (fractions[random() % 4] & (format.hidden_bit() - 1));
-  return std::min(magnitude, format.infinity()) | (random() % 2 != 0 ? format.sign_bit() : 0);
 }
 
 template <class Host, class Bits>
