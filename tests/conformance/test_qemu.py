@@ -67,8 +67,9 @@ def test_firmware_sees_the_same_board(vp, build_dir, name, arguments, typed, las
     assert (ours.stdout, ours.returncode) == (theirs.stdout, theirs.returncode)
 
 
-def test_the_benchmark_gives_the_same_checksum(vp, build_dir):
-    elf = build_dir / "firmware/tests/mixed_integer.elf"
+@pytest.mark.parametrize("name", ["mixed_integer", "linear_algebra", "libm_calls"])
+def test_a_benchmark_gives_the_same_checksum(vp, build_dir, name):
+    elf = build_dir / "firmware/tests" / f"{name}.elf"
     checksum = vp("boot", elf, "--", "3").stdout.split(",")[0]
     assert checksum.startswith("checksum ")
     assert checksum == qemu(elf, "3").stdout.split(",")[0]

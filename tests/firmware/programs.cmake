@@ -2,8 +2,9 @@
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/tests)
 cmake_path(GET CMAKE_CURRENT_LIST_DIR PARENT_PATH tests)
 
-file(GLOB programs CONFIGURE_DEPENDS ${tests}/firmware/programs/*.c ${tests}/firmware/programs/*.cpp)
-foreach(source IN LISTS programs ITEMS ${tests}/benchmarks/mixed_integer.c)
+file(GLOB programs CONFIGURE_DEPENDS ${tests}/firmware/programs/*.c ${tests}/firmware/programs/*.cpp
+     ${tests}/benchmarks/*.c)
+foreach(source IN LISTS programs)
   cmake_path(GET source STEM name)
   fusemax_add_firmware(${name} ${source})
   target_link_libraries(${name} PRIVATE example_support)
