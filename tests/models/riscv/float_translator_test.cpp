@@ -16,6 +16,7 @@ namespace {
 
 namespace rv = test::rv;
 constexpr unsigned fcsr_csr = 3;
+constexpr std::uint64_t steps_to_wfi = 20;  // Even if each instruction traps.
 constexpr std::uint64_t float_code = test::FlatMachine::base;
 constexpr std::uint64_t float_handler = float_code + page_bytes;
 constexpr std::uint64_t float_data = float_code + 3 * page_bytes;
@@ -38,6 +39,10 @@ void set_host_mode(unsigned mode) {
 class FloatMachine : public test::FlatMachine {
  public:
   explicit FloatMachine(HartOptions options) : FlatMachine(options) {
+    // It must end in mret, as the hart interprets all code while it follows a handler.
+    constexpr unsigned scratch = 30;
+    place(float_handler, {rv::csrr(scratch, rv::mepc), rv::addi(scratch, scratch, 4),
+                          rv::csrw(rv::mepc, scratch), rv::mret});
     set_csr(rv::mtvec, float_handler);
   }
 
@@ -139,7 +144,6 @@ class FloatTranslator : public testing::Test {
 };
 
 TEST_F(FloatTranslator, EachOperationGivesSoftFloatsResultInEveryMode) {
-  place(float_handler, {rv::wfi});
   for (const Encoding& encoding : float_encodings()) {
     if (encoding.format != Format::r) continue;
     const bool single = (encoding.operand_bytes == 4) != (encoding.kind == Kind::fcvt_from_float);
@@ -154,7 +158,8 @@ TEST_F(FloatTranslator, EachOperationGivesSoftFloatsResultInEveryMode) {
         for (const unsigned n : {unsigned{i.rs1}, unsigned{i.rs2}, i.rs3()}) set_float(n, single);
         set_integer(i.rs1);
         start_in_random_state();
-        ASSERT_NO_FATAL_FAILURE(run_and_compare(2)) << "instruction " << std::hex << word;
+        ASSERT_NO_FATAL_FAILURE(run_and_compare(steps_to_wfi))
+            << "instruction " << std::hex << word;
       }
     }
   }
@@ -162,7 +167,6 @@ TEST_F(FloatTranslator, EachOperationGivesSoftFloatsResultInEveryMode) {
 
 TEST_F(FloatTranslator, ACsrAccessSeesEarlierFlagsAndRulesLaterOperations) {
   constexpr std::uint32_t divide_f1_by_f2 = 0x1a20f1d3, add_f4_to_f5 = 0x02527353;
-  place(float_handler, {rv::wfi});
   for (int variant = 0; variant < 400; ++variant) {
     const unsigned rs1 = random() % 4 == 0 ? 0 : random() % 32;
     const std::uint32_t word = random_csr_access(random() % 32, rs1);
@@ -171,17 +175,15 @@ TEST_F(FloatTranslator, ACsrAccessSeesEarlierFlagsAndRulesLaterOperations) {
       for (const unsigned n : {1, 2, 4, 5}) set_float(n, false);
       set_integer(rs1);
       start_in_random_state();
-      ASSERT_NO_FATAL_FAILURE(run_and_compare(4)) << "instruction " << std::hex << word;
+      ASSERT_NO_FATAL_FAILURE(run_and_compare(steps_to_wfi)) << "instruction " << std::hex << word;
     }
   }
 }
 
 // Blocks chain, trap, call the interpreter and change precision while they hold the host's unit.
 TEST_F(FloatTranslator, RandomProgramsGiveTheSameStateAfterEverySlice) {
-  constexpr unsigned clean_bit = 28, pointer = 29, scratch = 30, start = 31;
+  constexpr unsigned clean_bit = 28, pointer = 29, start = 31;
   constexpr std::uint32_t fence = 0x0f, skip_unless_zero = 0x1463, clear_in_mstatus = 0x30003073;
-  place(float_handler, {rv::csrr(scratch, rv::mepc), rv::addi(scratch, scratch, 4),
-                        rv::csrw(rv::mepc, scratch), rv::mret});
   for (int program = 0; program < 300; ++program) {
     const unsigned registers = 2 + random() % 14, first = random() % (clean_bit - registers);
     const auto any_register = [&] { return first + random() % registers; };
@@ -206,7 +208,7 @@ TEST_F(FloatTranslator, RandomProgramsGiveTheSameStateAfterEverySlice) {
     for (int slice = 0; slice < 30; ++slice) {
       for (unsigned n = first; n < first + registers; ++n)
         set_float(n, random() % 8 >= program % 9U);
-      if (slice % 3 == 0) start_in_random_state();
+      if (slice % 3 == 0 && !reference.hart.trap_being_handled()) start_in_random_state();
       for_all([&](FloatMachine& machine) {
         machine.hart.x[clean_bit] = 1 << 13;
         machine.hart.x[pointer] = float_data;
