@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <poll.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -12,7 +13,6 @@
 #include <cstdio>
 #include <cstring>
 #include <list>
-#include <optional>
 #include <vector>
 
 #include "fusemax/platform/support/error.hpp"
@@ -21,73 +21,105 @@
 namespace fusemax {
 namespace {
 
-constexpr int child_threw_status = 3;
+using Work = std::function<std::string(std::size_t)>;
 
-[[noreturn]] void be_child(const std::function<std::string()>& work, int pipe, pid_t parent) {
+/// What comes before a result's text.
+struct ResultHeader {
+  std::uint64_t succeeded;
+  std::uint64_t text_bytes;
+};
+
+/// These two return false if the other process has gone.
+bool send_all(int socket, const void* data, std::size_t size_bytes) {
+  for (std::size_t done = 0; done < size_bytes;) {
+    const ssize_t sent =
+        ::send(socket, static_cast<const char*>(data) + done, size_bytes - done, MSG_NOSIGNAL);
+    if (sent < 0 && errno != EINTR) return false;
+    if (sent > 0) done += sent;
+  }
+  return true;
+}
+
+bool receive_all(int socket, void* data, std::size_t size_bytes) {
+  for (std::size_t done = 0; done < size_bytes;) {
+    const ssize_t received = ::recv(socket, static_cast<char*>(data) + done, size_bytes - done, 0);
+    if (received == 0 || (received < 0 && errno != EINTR)) return false;
+    if (received > 0) done += received;
+  }
+  return true;
+}
+
+ChildResult attempt(const Work& work, std::size_t index) {
+  try {
+    return {true, work(index)};
+  } catch (const std::exception& error) {
+    return {false, error.what()};
+  }
+}
+
+[[noreturn]] void be_child(const Work& work, int socket, pid_t parent) {
   // The parent decides when to stop, so that an interrupted point is never recorded as failed.
   for (const int signal : {SIGINT, SIGTERM, SIGHUP}) std::signal(signal, SIG_IGN);
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (::getppid() != parent) ::_exit(1);
-  int status = 0;
-  std::string text;
-  try {
-    text = work();
-  } catch (const std::exception& error) {
-    status = child_threw_status;
-    text = error.what();
+  for (std::size_t index = 0; receive_all(socket, &index, sizeof index);) {
+    const auto [succeeded, text] = attempt(work, index);
+    const ResultHeader header{succeeded, text.size()};
+    if (!send_all(socket, &header, sizeof header) || !send_all(socket, text.data(), text.size())) {
+      break;
+    }
   }
-  for (std::string_view rest = text; !rest.empty();) {
-    const ssize_t written = ::write(pipe, rest.data(), rest.size());
-    if (written < 0) ::_exit(1);
-    rest.remove_prefix(written);
-  }
-  ::_exit(status);
+  ::_exit(1);
 }
 
 class ChildProcess {
  public:
-  ChildProcess(std::size_t index, const std::function<std::string()>& work) : index_(index) {
+  explicit ChildProcess(const Work& work) {
     std::array<int, 2> ends{};
-    if (::pipe(ends.data()) != 0) fail(errno);
+    if (::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) != 0) fail(errno);
     std::fflush(nullptr);
     const pid_t parent = ::getpid();
     pid_ = ::fork();
     const int fork_error = errno;
     if (pid_ == 0) be_child(work, ends[1], parent);
     ::close(ends[1]);
-    pipe_ = ends[0];
+    socket_ = ends[0];
     if (pid_ > 0) return;
-    ::close(pipe_);
+    ::close(socket_);
     fail(fork_error);
   }
 
   ~ChildProcess() {
-    if (pid_ > 0) {
+    if (is_alive()) {
       ::kill(pid_, SIGKILL);
       wait();
     }
-    ::close(pipe_);
+    ::close(socket_);
   }
   ChildProcess(const ChildProcess&) = delete;
   ChildProcess& operator=(const ChildProcess&) = delete;
 
+  bool is_alive() const { return pid_ > 0; }
   std::size_t index() const { return index_; }
-  int pipe() const { return pipe_; }
+  int socket() const { return socket_; }
 
-  /// Reads what is ready. Gives the result once the child has closed its pipe.
-  std::optional<ChildResult> read() {
-    std::array<char, 1 << 14> bytes;
-    const ssize_t size = ::read(pipe_, bytes.data(), bytes.size());
-    if (size > 0) text_.append(bytes.data(), size);
-    if (size > 0 || (size < 0 && errno == EINTR)) return std::nullopt;
+  /// If the child has died, result() says so.
+  void give(std::size_t index) {
+    index_ = index;
+    send_all(socket_, &index_, sizeof index_);
+  }
+
+  ChildResult result() {
+    if (ResultHeader header{}; receive_all(socket_, &header, sizeof header)) {
+      std::string text(header.text_bytes, '\0');
+      if (receive_all(socket_, text.data(), text.size())) return {header.succeeded != 0, text};
+    }
     const int status = wait();
     if (WIFSIGNALED(status)) {
-      return ChildResult{false, fmt::format("its process was ended by signal {} ({})",
-                                            WTERMSIG(status), ::strsignal(WTERMSIG(status)))};
+      return {false, fmt::format("its process was ended by signal {} ({})", WTERMSIG(status),
+                                 ::strsignal(WTERMSIG(status)))};
     }
-    const int code = WEXITSTATUS(status);
-    if (code == 0 || code == child_threw_status) return ChildResult{code == 0, text_};
-    return ChildResult{false, fmt::format("its process exited with status {}", code)};
+    return {false, fmt::format("its process exited with status {}", WEXITSTATUS(status))};
   }
 
  private:
@@ -103,33 +135,37 @@ class ChildProcess {
     return status;
   }
 
-  std::size_t index_;
+  std::size_t index_ = 0;
   pid_t pid_ = -1;
-  int pipe_ = -1;
-  std::string text_;
+  int socket_ = -1;
 };
 
 }  // namespace
 
-void run_in_children(std::size_t count, unsigned jobs,
-                     const std::function<std::string(std::size_t)>& work,
+void run_in_children(std::size_t count, unsigned jobs, const Work& work,
                      const std::function<void(std::size_t, const ChildResult&)>& done) {
   constexpr int poll_milliseconds = 100;
   std::signal(SIGCHLD, SIG_DFL);  // If it is ignored, exit statuses are lost.
   std::list<ChildProcess> children;
   for (std::size_t next = 0; (next < count || !children.empty()) && !interrupt_requested();) {
-    for (; next < count && children.size() < jobs; ++next) {
-      children.emplace_back(next, [&] { return work(next); });
-    }
-    std::vector<pollfd> pipes;
-    pipes.reserve(children.size());
-    for (const ChildProcess& child : children) pipes.push_back({child.pipe(), POLLIN, 0});
-    if (::poll(pipes.data(), pipes.size(), poll_milliseconds) <= 0) continue;
+    while (next < count && children.size() < jobs) children.emplace_back(work).give(next++);
+    std::vector<pollfd> sockets;
+    sockets.reserve(children.size());
+    for (const ChildProcess& child : children) sockets.push_back({child.socket(), POLLIN, 0});
+    if (::poll(sockets.data(), sockets.size(), poll_milliseconds) <= 0) continue;
     auto child = children.begin();
-    for (const pollfd& pipe : pipes) {
-      const std::optional<ChildResult> result = pipe.revents != 0 ? child->read() : std::nullopt;
-      if (result) done(child->index(), *result);
-      child = result ? children.erase(child) : std::next(child);
+    for (const pollfd& socket : sockets) {
+      const auto polled = child++;
+      if (socket.revents == 0) continue;
+      const std::size_t index = polled->index();
+      const ChildResult result = polled->result();
+      // A failure may have left the process in any state.
+      if (result.succeeded && next < count) {
+        polled->give(next++);
+      } else {
+        children.erase(polled);
+      }
+      done(index, result);
     }
   }
 }

@@ -7,7 +7,6 @@
 #include "fusemax/platform/run/encoder_task.hpp"
 #include "fusemax/platform/run/run.hpp"
 #include "fusemax/platform/sweep/buffer_search.hpp"
-#include "fusemax/platform/sweep/child_process.hpp"
 
 namespace fusemax {
 namespace {
@@ -60,19 +59,23 @@ Record record_of(const RunResult& result) {
 
 Record simulate(const SweepPoint& point) {
   const std::unique_ptr<Task> task = task_of(point);
-  Session session(platform_options(point.config, {.timing_only = true, .threads = 1}),
+  // Its own, so that no point finds the clock or an engine as an earlier one left it.
+  Simulation simulation;
+  const Simulation::Entered entered(simulation);
+  Session session(simulation.system(),
+                  platform_options(point.config, {.timing_only = true, .threads = 1}),
                   design_of(point.config));
   Run(session, *task).execute();
   return record_of(session.finish({}));
 }
 
-ChildResult simulate_with_buffer(SweepPoint point, std::uint64_t size_bytes) {
+BufferTrial simulate_with_buffer(SweepPoint point, std::uint64_t size_bytes) {
   point.config.hardware.buffer.size_bytes = size_bytes;
-  ChildResult result;
-  run_in_children(
-      1, 1, [&](std::size_t) { return records_to_csv({simulate(point)}); },
-      [&](std::size_t, const ChildResult& ended) { result = ended; });
-  return result;
+  try {
+    return {simulate(point), ""};
+  } catch (const std::exception& error) {
+    return {{}, error.what()};
+  }
 }
 
 }  // namespace
@@ -81,9 +84,7 @@ Record measure_point(const SweepPoint& point) {
   set_log_level(LogLevel::off);  // The sweep reports a failure, with the point that it is of.
   if (!point.searches_buffer) return simulate(point);
   return find_smallest_buffer(point.config.hardware.buffer.size_bytes, [&](std::uint64_t bytes) {
-    const ChildResult result = simulate_with_buffer(point, bytes);
-    return result.succeeded ? BufferTrial{records_from_csv(result.text, "a trial").at(0), ""}
-                            : BufferTrial{{}, result.text};
+    return simulate_with_buffer(point, bytes);
   });
 }
 

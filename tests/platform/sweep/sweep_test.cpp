@@ -1,5 +1,7 @@
 #include "fusemax/platform/sweep/sweep.hpp"
 
+#include <unistd.h>
+
 #include <csignal>
 #include <map>
 
@@ -84,6 +86,23 @@ TEST(ChildProcess, ReportsAResultAnExceptionAndADeath) {
   EXPECT_FALSE(results[1].succeeded);
   EXPECT_EQ(results[1].text, "no good");
   EXPECT_THAT(results[2].text, HasSubstr("signal 9"));
+}
+
+TEST(ChildProcess, GoesOnToMoreWorkUntilSomeFails) {
+  std::vector<std::string> processes(6);
+  run_in_children(
+      processes.size(), 1,
+      [](std::size_t index) {
+        if (index == 1) throw RunError(std::to_string(getpid()));
+        if (index == 3) std::raise(SIGKILL);
+        return std::to_string(getpid());
+      },
+      [&](std::size_t index, const ChildResult& result) { processes[index] = result.text; });
+  EXPECT_EQ(processes[1], processes[0]);
+  EXPECT_NE(processes[2], processes[1]);
+  EXPECT_THAT(processes[3], HasSubstr("signal 9"));
+  EXPECT_NE(processes[4], processes[2]);
+  EXPECT_EQ(processes[5], processes[4]);
 }
 
 TEST(BufferSearch, FindsTheKneeWithinFivePercent) {
