@@ -29,7 +29,7 @@ sanitize_thread() {
   CC=clang-19 CXX=clang++-19 configure "$folder" -DFUSEMAX_BUILD_TESTS=ON -DFUSEMAX_SANITIZE=thread
   build "$folder" test_kernels
   "$folder/tests/models/kernels/test_kernels" --gtest_brief=1 \
-    --gtest_filter='WorkOrder.*:Transfer.*:*/exp:*/matmul:*/reduce_sum'
+    --gtest_filter='*/WorkOrder.*:Transfer.*:*/exp:*/matmul:*/reduce_sum'
 }
 
 (($#)) || set -- address thread

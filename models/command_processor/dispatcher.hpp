@@ -22,6 +22,10 @@ class Dispatcher : public Machine {
   Dispatcher(std::string owner, DeviceContext& context);
 
   Outcome execute(const Operation& operation) override;
+  void compute(const Operation& operation) override {
+    engines[operation.engine].send_untimed(operation);
+  }
+  ValueEvents events_of(Ticket ticket) override { return context_.kernels->finish(ticket); }
   std::optional<std::uint64_t> first_bad_address(std::uint64_t address,
                                                  std::uint64_t size_bytes) override;
   std::optional<std::string> store_snapshot(std::uint64_t address,

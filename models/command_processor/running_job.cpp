@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "fusemax/models/common/log.hpp"
 #include "fusemax/models/isa/names.hpp"
 
 namespace fusemax {
@@ -52,7 +53,8 @@ Job RunningJob::job_of(const std::vector<std::byte>& bytes) {
   Job job{.stream = bytes,
           .fast_forward = may_fast_forward(),
           .watchdog_cycles = entry_.watchdog_cycles,
-          .fetch_cycles = fetch.busy_cycles + fetch.latency_cycles};
+          .fetch_cycles = fetch.busy_cycles + fetch.latency_cycles,
+          .times_periods_once = may_time_periods_once()};
   for (std::size_t index = 0; index < job.regions.size(); ++index) {
     const fmx_ring_range_t& range = entry_.regions[index];
     job.regions[index] = {range.address, range.size_bytes,
@@ -71,6 +73,13 @@ bool RunningJob::may_fast_forward() {
       context_.name,
       "fast-forward is off under dram.model = bus, since only the memory knows each access's time");
   return false;
+}
+
+// A user's engine, and the log, expect to see each operation's cost.
+bool RunningJob::may_time_periods_once() const {
+  return !context_.options.timing_only && context_.options.fast_forward &&
+         !context_.follows_target() && !context_.has_foreign_engine &&
+         !log_enabled(LogLevel::trace);
 }
 
 sc_core::sc_time RunningJob::due_time() const {
@@ -97,7 +106,14 @@ void RunningJob::advance() {
   const std::uint64_t target =
       sequencer_->hung() ? 2 * settled : cycle_at(now + std::min(quantum, time_left()));
   is_advancing_ = true;
-  sequencer_->advance(std::min(std::max(target, settled + 1), stall_cycle_));
+  // Hosts run between the steps of a job, and must find DRAM as its commands so far have left it.
+  try {
+    sequencer_->advance(std::min(std::max(target, settled + 1), stall_cycle_));
+  } catch (...) {
+    context_.kernels->finish_copies();
+    throw;
+  }
+  context_.kernels->finish_copies();
   is_advancing_ = false;
   if (options.on_progress) options.on_progress(sequencer_->progress());
 }

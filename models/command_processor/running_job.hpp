@@ -43,6 +43,7 @@ class RunningJob {
   std::optional<Fault> fetch_stream(std::vector<std::byte>& bytes);
   Job job_of(const std::vector<std::byte>& bytes);
   bool may_fast_forward();
+  bool may_time_periods_once() const;
   JobResult cut_short_at(std::uint64_t cycle);
   JobResult give_up_on_engine();
   /// Counted from the job's start.

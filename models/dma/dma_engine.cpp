@@ -65,14 +65,19 @@ void DmaEngine::perform(const Operation& operation, Outcome& outcome) {
                           .chip = {data, near.row_stride, near.col_stride},
                           .shape = {operation.rows, operation.cols},
                           .is_store = is_store};
+  copying_ = {};
+  events_ = {};
   if (const auto fault = is_gather ? gather(operation, transfer) : run(transfer)) {
     outcome.fault = fault->code;
     outcome.fault_address = fault->address;
     outcome.fault_detail = fault->detail;
-  } else if (has_values && is_store) {
-    outcome.events = context_.kernels->scan({data, near.row_stride, near.col_stride},
-                                            operation.rows, operation.cols, near.dtype);
   }
+  if (copying_ && !context_.values_may_come_late()) {
+    events_ = context_.kernels->finish(copying_);
+  } else if (is_store) {
+    outcome.late_events = copying_;
+  }
+  if (outcome.fault == FMX_FAULT_NONE) outcome.events = events_;
   if (has_values) on_chip.commit(operation);
 }
 
@@ -113,18 +118,19 @@ std::optional<MemoryFault> DmaEngine::run(const Transfer& transfer) {
     }
   } else if (std::uint8_t* bytes = dram.direct(span.address, span.size_bytes, transfer.is_store,
                                                accesses_of(far, transfer.shape))) {
-    copy(transfer, {bytes + (far.address - span.address), far.row_stride, far.col_stride});
+    copying_ = start_copy(transfer,
+                          {bytes + (far.address - span.address), far.row_stride, far.col_stride});
     return std::nullopt;
   }
   return run_in_pieces(transfer);
 }
 
-void DmaEngine::copy(const Transfer& transfer, Strided<std::uint8_t> far) {
+Ticket DmaEngine::start_copy(const Transfer& transfer, Strided<std::uint8_t> far) {
   const auto& [to, from] =
       transfer.is_store ? std::pair(far, transfer.chip) : std::pair(transfer.chip, far);
-  context_.kernels->copy({to.data, to.row_stride, to.col_stride},
-                         {from.data, from.row_stride, from.col_stride}, transfer.shape.rows,
-                         transfer.shape.cols, transfer.dram.dtype);
+  return context_.kernels->start_copy(
+      {to.data, to.row_stride, to.col_stride}, {from.data, from.row_stride, from.col_stride},
+      transfer.shape.rows, transfer.shape.cols, transfer.dram.dtype, transfer.is_store);
 }
 
 // For a tile that no one DMI grant holds: a few rows at a time, through a dense staging area.
@@ -143,17 +149,18 @@ std::optional<MemoryFault> DmaEngine::run_in_pieces(Transfer transfer) {
   if (has_values && staging_.size() < piece_rows * row_bytes)
     staging_.resize(piece_rows * row_bytes);
   const Strided<std::uint8_t> staged{staging_.data(), static_cast<std::int64_t>(cols), 1};
+  Kernels& kernels = *context_.kernels;
 
   for (std::uint64_t first = 0; first < rows; first += piece_rows) {
     Transfer piece = transfer;
     piece.shape.rows = std::min(piece_rows, rows - first);
     if (has_values) piece.chip.data += step_bytes(first, transfer.chip.row_stride, dtype);
-    if (has_values && transfer.is_store) copy(piece, staged);
+    if (has_values && transfer.is_store) events_ += kernels.finish(start_copy(piece, staged));
     for (std::uint64_t row = 0; row < piece.shape.rows; ++row) {
       std::uint8_t* data = has_values ? staged.data + row * row_bytes : nullptr;
       if (auto fault = move_row(transfer, first + row, data)) return fault;
     }
-    if (has_values && !transfer.is_store) copy(piece, staged);
+    if (has_values && !transfer.is_store) kernels.finish(start_copy(piece, staged));
   }
   return std::nullopt;
 }

@@ -38,8 +38,10 @@ class DmaEngine : public Engine {
   std::optional<MemoryFault> run_in_pieces(Transfer transfer);
   std::optional<MemoryFault> move_row(const Transfer& transfer, std::uint64_t row,
                                       std::uint8_t* data);
-  void copy(const Transfer& transfer, Strided<std::uint8_t> far);
+  Ticket start_copy(const Transfer& transfer, Strided<std::uint8_t> far);
 
+  Ticket copying_;      ///< the operation's last copy, if it may not be done
+  ValueEvents events_;  ///< of the operation's copies that are done
   std::vector<std::uint8_t> staging_;
   std::vector<std::int32_t> indices_;
 };

@@ -3,15 +3,19 @@
 namespace fusemax {
 
 ValueEvents ArrayEngine::compute(const Operation& operation, const OnChipMemory& memory) {
-  Kernels& kernels = *context_.kernels;
-  // A result may come late only if all who could read it go through the kernels.
-  const bool may_come_late = context_.options.dmi && !context_.has_foreign_engine;
-  return may_come_late ? kernels.start(operation, memory) : kernels.execute(operation, memory);
+  return context_.kernels->execute(operation, memory);
 }
 
 void ArrayEngine::perform(const Operation& operation, Outcome& outcome) {
   if (context_.options.timing_only) return;
-  outcome.events = compute(operation, on_chip.fetch(operation));
+  const OnChipMemory memory = on_chip.fetch(operation);
+  if (context_.values_may_come_late()) {
+    const Ticket ticket = context_.kernels->start(operation, memory);
+    const bool may_overflow = operation.d.dtype != FMX_DTYPE_FP32;
+    if (may_overflow) outcome.late_events = ticket;
+    return;
+  }
+  outcome.events = compute(operation, memory);
   on_chip.commit(operation);
 }
 

@@ -31,6 +31,8 @@ struct DeviceContext {
   std::uint64_t observer_lead_cycles = 0;
 
   bool follows_target() const { return options.hardware.dram.model == DramModel::bus; }
+  /// Values may come late only if all who could read them go through the kernels.
+  bool values_may_come_late() const { return options.dmi && !has_foreign_engine; }
 
   /// Cycles count from power-up.
   std::uint64_t cycle_at(const sc_core::sc_time& time) const {

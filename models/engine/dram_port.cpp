@@ -92,6 +92,7 @@ sc_core::sc_time DramPort::dmi_latency(std::uint64_t address, tlm::tlm_command c
 }
 
 tlm::tlm_response_status DramPort::send(const Piece& piece, sc_core::sc_time& delay) {
+  finish_copies();
   stop_if_due();
   const auto status = piece.command == tlm::TLM_WRITE_COMMAND
                           ? socket.write(piece.address, piece.data, piece.size_bytes, delay)

@@ -21,6 +21,7 @@ class DramPort {
 
   DramPort(const char* name, DeviceContext& context) : socket(name), context_(context) {
     socket.set_origin(Origin::accelerator());
+    socket.on_invalidate([this](std::uint64_t, std::uint64_t) { finish_copies(); });
   }
 
   void power_up() { socket.set_dmi_enabled(context_.options.dmi); }
@@ -60,6 +61,10 @@ class DramPort {
   std::uint64_t first_piece_bytes(std::uint64_t address, std::uint64_t size_bytes) const;
   MemoryFault refusal(const Piece& piece, tlm::tlm_response_status status);
   void stop_if_due() const;
+  /// The kernels may still be copying through pointers that direct() gave.
+  void finish_copies() {
+    if (context_.kernels) context_.kernels->finish_copies();
+  }
 
   DeviceContext& context_;
   bool is_stoppable_ = true;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <new>
 #include <stdexcept>
 
 #include "fusemax/models/global_buffer/buffer_cost.hpp"
@@ -22,7 +23,8 @@ void Engine::execute(const Operation& operation, Outcome& outcome) {
   }
   perform(operation, outcome);
   if (outcome.fault != FMX_FAULT_NONE) return;
-  outcome.cost = cost(operation);
+  // In place: copying what has just been written stalls the host's core.
+  new (&outcome.cost) Cost(cost(operation));
   const std::uint64_t longer = std::max(outcome.cost.busy_cycles, outcome.cost.latency_cycles);
   if (longer > longest_operation_cycles) {
     throw std::logic_error(fmt::format("{}: cost() gives a {} {} cycles; expected at most 2^62",

@@ -21,7 +21,7 @@ class Engine : public sc_core::sc_module, private OperationTarget {
 
   /// Gives the operation its effect, and puts any fault and value events in `outcome`. It is called
   /// in a timing-only run too.
-  virtual void perform(const Operation& operation, Outcome& outcome) = 0;
+  void perform(const Operation& operation, Outcome& outcome) override = 0;
   /// The timing rule, for the operation that was just performed. The global buffer adds its part.
   virtual Cost cost(const Operation& operation) = 0;
 

@@ -12,6 +12,7 @@ OnChipPort::OnChipPort(const char* name) : socket(name) {
       space.bytes = nullptr;
       space.copy.reset();
     }
+    direct_spaces_ = off_chip_spaces;
   });
 }
 
@@ -20,16 +21,15 @@ void OnChipPort::power_up(const HardwareConfig& hardware, bool dmi) {
   for (const fmx_space_t space : {FMX_SPACE_GLOBAL, FMX_SPACE_TILE, FMX_SPACE_LINK}) {
     spaces_[space] = {.size_bytes = hardware.space_bytes(space)};
   }
+  direct_spaces_ = off_chip_spaces;
 }
 
-OnChipMemory OnChipPort::fetch(const Operation& operation) {
+void OnChipPort::fetch_operands(const Operation& operation) {
   // The destination's span may have gaps, which commit() must write back as they were.
   fetch_operand(operation.d, operand_shape(operation, 0));
   for (std::size_t source = 0; source < source_count(operation.opcode); ++source) {
     fetch_operand(operation.sources[source], operand_shape(operation, source + 1));
   }
-  return {spaces_[FMX_SPACE_GLOBAL].bytes, spaces_[FMX_SPACE_TILE].bytes,
-          spaces_[FMX_SPACE_LINK].bytes};
 }
 
 void OnChipPort::commit(const Operation& operation) {
@@ -44,6 +44,7 @@ void OnChipPort::fetch_operand(const Operand& operand, TileShape shape) {
   if (space.bytes == nullptr) {
     space.bytes =
         socket.direct(on_chip_base(operand.space), space.size_bytes, tlm::TLM_WRITE_COMMAND);
+    if (space.bytes != nullptr) direct_spaces_ |= 1U << operand.space;
   }
   if (space.bytes == nullptr) {
     space.copy = map_on_chip_memory(space.size_bytes);

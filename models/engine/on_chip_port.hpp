@@ -26,7 +26,13 @@ class OnChipPort {
 
   void power_up(const HardwareConfig& hardware, bool dmi);
   /// Byte 0 of each space that the operation uses, with its operands in place.
-  OnChipMemory fetch(const Operation& operation);
+  OnChipMemory fetch(const Operation& operation) {
+    unsigned used = 1U << operation.d.space;
+    for (const Operand& source : operation.sources) used |= 1U << source.space;
+    if ((used & ~direct_spaces_) != 0) fetch_operands(operation);
+    return {spaces_[FMX_SPACE_GLOBAL].bytes, spaces_[FMX_SPACE_TILE].bytes,
+            spaces_[FMX_SPACE_LINK].bytes};
+  }
   /// Makes what was written to an on-chip destination stay.
   void commit(const Operation& operation);
 
@@ -36,10 +42,14 @@ class OnChipPort {
     std::uint8_t* bytes = nullptr;
     ZeroPages copy;
   };
+  static constexpr unsigned off_chip_spaces = 1U << FMX_SPACE_CONSTANT | 1U << FMX_SPACE_DRAM;
+
+  void fetch_operands(const Operation& operation);
   void fetch_operand(const Operand& operand, TileShape shape);
   void move(tlm::tlm_command command, const Operand& operand, TileShape shape);
 
   std::array<Space, FMX_SPACE_COUNT> spaces_;
+  unsigned direct_spaces_ = off_chip_spaces;  ///< a bit for each that needs no fetching
 };
 
 }  // namespace fusemax

@@ -8,9 +8,10 @@
 namespace fusemax {
 namespace {
 
-void log_operation(const char* socket, const OperationPayload& payload) {
+[[gnu::cold, gnu::noinline]] void log_operation(const char* socket,
+                                                const OperationPayload& payload) {
   if (!log_enabled(LogLevel::trace, socket)) return;
-  const auto& [operation, outcome] = payload;
+  const auto& [operation, outcome, needs_cost] = payload;
   const std::string result =
       outcome.fault != FMX_FAULT_NONE
           ? fault_text(outcome.fault)
@@ -34,6 +35,7 @@ OperationTargetSocket::OperationTargetSocket(const char* name, OperationTarget& 
 }
 
 void OperationTargetSocket::b_transport(OperationPayload& payload, sc_core::sc_time& /*delay*/) {
+  if (!payload.needs_cost) return target_.perform(payload.operation, payload.outcome);
   target_.execute(payload.operation, payload.outcome);
   if (log_enabled(LogLevel::trace)) log_operation(name(), payload);
 }

@@ -12,6 +12,7 @@ namespace fusemax {
 struct OperationPayload {
   const Operation& operation;
   Outcome& outcome;
+  bool needs_cost = true;  ///< false only for a built-in array, whose answer is known
 };
 
 /// One b_transport for each operation, in program order, with no annotated delay. There is no
@@ -25,6 +26,10 @@ class OperationTarget {
  public:
   virtual ~OperationTarget() = default;
   virtual void execute(const Operation& operation, Outcome& outcome) = 0;
+  /// The same, where the cost is not needed.
+  virtual void perform(const Operation& operation, Outcome& outcome) {
+    execute(operation, outcome);
+  }
 };
 
 /// An engine's end.
@@ -52,11 +57,18 @@ class OperationInitiatorSocket : public tlm::tlm_initiator_socket<32, OperationP
   explicit OperationInitiatorSocket(const char* name);
 
   void send(const Operation& operation, Outcome& outcome);
+  void send_untimed(const Operation& operation) {
+    OperationPayload payload{operation, ignored_, false};
+    (*this)->b_transport(payload, no_delay_);
+  }
 
  private:
   tlm::tlm_sync_enum nb_transport_bw(OperationPayload& payload, tlm::tlm_phase& phase,
                                      sc_core::sc_time& delay) override;
   void invalidate_direct_mem_ptr(sc_dt::uint64 /*first*/, sc_dt::uint64 /*last*/) override {}
+
+  Outcome ignored_;
+  sc_core::sc_time no_delay_;
 };
 
 }  // namespace fusemax

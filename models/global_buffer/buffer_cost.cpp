@@ -6,7 +6,8 @@ namespace fusemax {
 namespace {
 
 /// A broadcast element is read once.
-std::uint64_t buffer_bytes(const Operation& operation, const Operand& operand, std::size_t index) {
+template <std::size_t index>
+std::uint64_t buffer_bytes(const Operation& operation, const Operand& operand) {
   if (operand.space != FMX_SPACE_GLOBAL) return 0;
   const auto [rows, cols] = operand_shape(operation, index);
   return (operand.row_stride != 0 ? rows : 1) * (operand.col_stride != 0 ? cols : 1) *
@@ -16,11 +17,10 @@ std::uint64_t buffer_bytes(const Operation& operation, const Operand& operand, s
 }  // namespace
 
 void add_buffer_cost(Cost& cost, const Operation& operation, const HardwareConfig& hardware) {
-  const std::uint64_t written = buffer_bytes(operation, operation.d, 0);
-  std::uint64_t read = 0;
-  for (std::size_t i = 0; i < operation.sources.size(); ++i) {
-    read += buffer_bytes(operation, operation.sources[i], i + 1);
-  }
+  const std::uint64_t written = buffer_bytes<0>(operation, operation.d);
+  const auto& [a, b, c] = operation.sources;
+  const std::uint64_t read =
+      buffer_bytes<1>(operation, a) + buffer_bytes<2>(operation, b) + buffer_bytes<3>(operation, c);
   cost.count(FMX_COUNTER_BUFFER_READ_BYTES, read);
   cost.count(FMX_COUNTER_BUFFER_WRITE_BYTES, written);
   // Rounded down, so that a buffer fast enough leaves fills and drains free.

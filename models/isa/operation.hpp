@@ -70,6 +70,20 @@ struct ValueEvents {
   std::uint64_t nans = 0;        ///< in a STORE
   std::uint64_t infinities = 0;  ///< in a STORE
   std::uint64_t overflows = 0;   ///< finite results that became infinite in a 16-bit destination
+
+  ValueEvents& operator+=(const ValueEvents& other) {
+    nans += other.nans;
+    infinities += other.infinities;
+    overflows += other.overflows;
+    return *this;
+  }
+};
+
+/// Stands for work on values that has been started, and may not be done.
+struct Ticket {
+  std::uint64_t number = 0;
+
+  explicit operator bool() const { return number != 0; }
 };
 
 }  // namespace fusemax

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "fusemax/models/kernels/task.hpp"
+#include "fusemax/models/kernels/scratch.hpp"
 
 namespace fusemax::kernels {
 
@@ -14,9 +14,9 @@ class Grid {
   Grid() = default;
   Grid(const Task& task, std::int64_t threads) {
     const std::int64_t worthwhile = worthwhile_parts(task);
+    if (worthwhile < 2) return;
     const std::int64_t most = std::min(threads, worthwhile);
     is_long_ = worthwhile > long_task_parts;
-    if (most < 2) return;
     if (!task.is_transfer()) cols_ = std::min(most, units_in(task.cols, Scratch::panel_cols));
     if (!task.is_reduction()) rows_ = std::min(most / cols_, units_in(task.rows, row_unit(task)));
   }

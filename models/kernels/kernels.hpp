@@ -11,7 +11,7 @@
 
 namespace fusemax {
 namespace kernels {
-class Workers;
+class WorkQueue;
 }
 
 struct KernelOptions {
@@ -34,8 +34,8 @@ struct Strided {
   std::int64_t col_stride = 0;
 };
 
-/// Every call but start() returns with its work done. Call from one thread at a time. Threads and
-/// scratch memory are made on first use, so an unused object costs little.
+/// Call from one thread at a time. Threads and scratch memory are made on first use, so an unused
+/// object costs little.
 class Kernels {
  public:
   static constexpr unsigned max_threads = 1024;
@@ -51,10 +51,6 @@ class Kernels {
 
   /// Runs an operation of the 2D or 1D array: any but LOAD, STORE and GATHER.
   ValueEvents execute(const Operation& operation, const OnChipMemory& memory);
-  /// The same, but other threads may still be at it afterwards. Later operations and copies see its
-  /// result, and nothing else may touch its operands. The memory must outlive this object.
-  ValueEvents start(const Operation& operation, const OnChipMemory& memory);
-
   /// Copies elements bit for bit. Strides and alignment are free, and transposes are fast. The two
   /// sides must not overlap.
   void copy(Strided<void> to, Strided<const void> from, std::uint64_t rows, std::uint64_t cols,
@@ -64,10 +60,23 @@ class Kernels {
   ValueEvents scan(Strided<const void> values, std::uint64_t rows, std::uint64_t cols,
                    fmx_dtype_t dtype) const;
 
+  /// These two return before their work is done. Later operations and copies see its result, and
+  /// nothing else may touch or free its operands until it has finished, or this object is gone.
+  Ticket start(const Operation& operation, const OnChipMemory& memory);
+  Ticket start_copy(Strided<void> to, Strided<const void> from, std::uint64_t rows,
+                    std::uint64_t cols, fmx_dtype_t dtype, bool scans);
+  /// Waits for that work and all before it. Work that may see events must have one such call.
+  ValueEvents finish(Ticket ticket);
+  /// Waits for every copy that has been started.
+  void finish_copies();
+
  private:
+  kernels::WorkQueue& queue();
+
   SimdTarget simd_;
   unsigned threads_;
-  std::unique_ptr<kernels::Workers> workers_;
+  std::unique_ptr<kernels::WorkQueue> queue_;
+  Ticket last_copy_;
 };
 
 }  // namespace fusemax

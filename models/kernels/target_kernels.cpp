@@ -7,7 +7,9 @@
 #include <cstring>
 #include <limits>
 #include <numbers>
+#include <optional>
 #include <type_traits>
+#include <utility>
 
 #include "fusemax/models/kernels/fp16.hpp"
 #include "fusemax/models/kernels/polynomials.hpp"
@@ -29,8 +31,9 @@ HWY_BEFORE_NAMESPACE();
 #include "fusemax/models/kernels/simd/staging.hpp"
 #include "fusemax/models/kernels/simd/elementwise.hpp"
 #include "fusemax/models/kernels/simd/reduce.hpp"
-#include "fusemax/models/kernels/simd/matmul.hpp"
 #include "fusemax/models/kernels/simd/transfer.hpp"
+#include "fusemax/models/kernels/simd/panel.hpp"
+#include "fusemax/models/kernels/simd/matmul.hpp"
 // clang-format on
 
 namespace fusemax::kernels::HWY_NAMESPACE {

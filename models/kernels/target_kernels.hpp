@@ -4,8 +4,8 @@
 #include <cstdint>
 
 #include "fusemax/models/isa/operation.hpp"
+#include "fusemax/models/kernels/scratch.hpp"
 #include "fusemax/models/kernels/simd_target.hpp"
-#include "fusemax/models/kernels/task.hpp"
 
 namespace fusemax::kernels {
 

@@ -1,13 +1,26 @@
 // What one thread computes: a rectangle of an operation, with host pointers for operands.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 
 #include "fusemax/models/isa/opcodes.hpp"
 
 namespace fusemax::kernels {
+
+/// Host addresses, from `begin` up to `end`.
+struct Extent {
+  std::uintptr_t begin = 0;
+  std::uintptr_t end = 0;
+
+  /// One test of a sign: two comparisons would branch, in a way that no predictor can learn.
+  bool overlaps(const Extent& other) const {
+    return static_cast<std::intptr_t>((begin - other.end) & (other.begin - end)) < 0;
+  }
+};
 
 /// Element (i, j) is at `data` + (i * row_stride + j * col_stride) * the type's size.
 struct View {
@@ -22,7 +35,22 @@ struct View {
     return {data + (i * row_stride + j * col_stride) * element_bytes, dtype, row_stride,
             col_stride};
   }
+  Extent extent(std::int64_t rows, std::int64_t cols) const {
+    const std::int64_t bytes = fmx_dtype_bytes(dtype);
+    const std::int64_t down = (rows - 1) * row_stride * bytes;
+    const std::int64_t across = (cols - 1) * col_stride * bytes;
+    const std::uintptr_t begin = reinterpret_cast<std::uintptr_t>(data) +
+                                 std::min<std::int64_t>(down, 0) +
+                                 std::min<std::int64_t>(across, 0);
+    return {begin, begin + std::abs(down) + std::abs(across) + bytes};
+  }
+  bool operator==(const View&) const = default;
   View transposed() const { return {data, dtype, col_stride, row_stride}; }
+  /// Whether walking down the columns touches memory in order, where walking along the rows would
+  /// not.
+  bool is_column_major(std::int64_t rows, std::int64_t cols) const {
+    return rows > 1 && (cols == 1 || (row_stride == 1 && col_stride != 1));
+  }
 };
 
 /// A view of memory that will only be read.
@@ -48,12 +76,18 @@ struct Task {
   bool d_is_slot = false;
   /// In a product, a zero in b hides a NaN or an infinity in a.
   bool zeros_hide = false;
-  View d, a, b, c;
-  /// For a, b and c, where the view has no data.
+  /// A bit for each of a, b and c whose view leads to `constants`: those of the task that was
+  /// written first, which must stay where it is.
+  std::uint8_t constant_sources = 0;
   std::array<float, 3> constants{};
+  View d, a, b, c;
 
-  /// A bit-for-bit copy from a to d.
+  bool is_constant(std::size_t source) const { return (constant_sources >> source & 1U) != 0; }
+  /// A bit-for-bit copy from a to d. A store also counts the NaNs and infinities.
   bool is_transfer() const { return is_dma(opcode); }
+  bool may_have_events() const {
+    return is_transfer() ? opcode == FMX_OP_STORE : d.dtype != FMX_DTYPE_FP32;
+  }
   bool is_reduction() const { return fusemax::is_reduction(opcode); }
 
   /// The rectangle that starts at (i, j). A reduction splits only by columns.
@@ -69,22 +103,6 @@ struct Task {
     result.c = c.from(i, j);
     return result;
   }
-};
-
-/// A thread's working memory. The block sizes keep a panel of b in the L1 cache and a block of a in
-/// the L2 cache.
-struct alignas(64) Scratch {
-  static constexpr std::int64_t max_lanes = 16;
-  static constexpr std::int64_t block_rows = 256;
-  static constexpr std::int64_t block_cols = 256;
-  static constexpr std::int64_t block_depth = 64;
-  static constexpr std::int64_t panel_cols = 4 * max_lanes;
-  static constexpr std::int64_t staged_values = 2048;
-
-  std::array<float, block_depth * panel_cols> b_panel;
-  std::array<float, (block_rows + max_lanes) * (block_depth + max_lanes)> a_block;
-  std::array<float, block_rows*(block_cols + max_lanes)> sums;
-  std::array<std::array<float, staged_values>, 4> staged;
 };
 
 }  // namespace fusemax::kernels

@@ -1,8 +1,8 @@
 #include "fusemax/models/sequencer/fast_forward.hpp"
 
-#include <functional>
-#include <string_view>
+#include <utility>
 
+#include "fusemax/models/sequencer/word_hash.hpp"
 #include "fusemax/models/sequencer/written_slots.hpp"
 
 namespace fusemax {
@@ -11,35 +11,42 @@ namespace {
 constexpr std::size_t remembered_states = 1 << 17;
 constexpr std::uint64_t least_iterations_left = 2;
 constexpr std::uint64_t short_iteration_operations = 32;
-
-std::uint64_t hash_of(std::span<const std::uint64_t> words) {
-  return std::hash<std::string_view>{}(
-      {reinterpret_cast<const char*>(words.data()), words.size() * sizeof(words[0])});
-}
+constexpr std::uint64_t least_iterations_left_with_values = 16;
+/// Then its counts are well within the past that the ledger keeps.
+constexpr std::uint64_t most_period_commands_with_values = 1024;
 
 }  // namespace
 
 FastForward::FastForward(const Program& program, std::vector<StorageState>& storages,
                          LoopNest& loops, Scoreboard& scoreboard, Ledger& ledger,
-                         JobObserver* observer, std::uint64_t limit_cycles)
+                         JobObserver* observer, const Options& options)
     : program_(program),
       storages_(storages),
       loops_(loops),
       scoreboard_(scoreboard),
       ledger_(ledger),
-      observer_(observer),
-      limit_cycles_(limit_cycles),
-      slot_shifts_(program.storages.size()) {}
+      observer_(options.has_values ? nullptr : observer),
+      options_(options),
+      slot_shifts_(program.storages.size()) {
+  const bool is_watched =
+      observer != nullptr && (observer->wants_slices() || observer->wants_history());
+  if (!is_watched && !options.has_values) {
+    replay_.emplace(storages, loops, scoreboard, ledger, options.limit_cycles);
+  }
+}
 
 void FastForward::begin_loop() {
   LoopNest::Loop& loop = loops_.innermost();
   if (loop.iterations <= least_iterations_left) return;
   Search& search = searches_[loops_.depth() - 1];
-  search.body = &body_of(loop.command, loops_.depth() - 1);
+  search.body =
+      &bodies_.try_emplace(loop.command, program_, loop.command, loops_.depth() - 1).first->second;
+  search.effects = loops_.effects();
+  search.was_idle = false;
   loop.phase_iterations = search.body->phase_iterations;
   restart(search);
   // The loop's last run may have left the state that repeats, and then one iteration proves it.
-  if (search.body->has_inner_loop) {
+  if (search.body->has_inner_loop && !options_.has_values) {
     describe_state(*search.body);
     set_anchor(search);
   }
@@ -52,17 +59,64 @@ void FastForward::restart(Search& search) {
   if (!search.outline_hashes.empty()) search.outline_hashes = {};
 }
 
-void FastForward::try_skip() {
+std::uint64_t FastForward::try_skip() {
+  if (loops_.innermost().iterations <= least_iterations_left) return 0;
+  Search& search = searches_[loops_.depth() - 1];
+  const std::uint64_t index = loops_.innermost_index();
+  if (options_.has_values) {
+    // Whatever forbade a jump in this iteration is likely to come in the next.
+    const bool is_promising =
+        std::exchange(loops_.innermost().may_jump, true) && !search.body->has_inner_loop &&
+        loops_.innermost().iterations - index >= least_iterations_left_with_values;
+    if (is_promising) return skip_periods(search);
+    search.has_anchor = false;
+    return 0;
+  }
+  const bool may_replay = replay_ && !search.body->edges.empty();
+  if (may_replay) replay_->end_iteration();
+  const bool is_idle = std::exchange(search.effects, loops_.effects()) == loops_.effects();
+  if (is_idle && passes_idle_iterations(search)) return 0;
+  search.was_idle = false;
+
+  skip_periods(search);
+  if (may_replay && replay_->begin_iteration(*search.body)) restart(search);
+  return loops_.innermost_index() - index;
+}
+
+/// While operations are in flight, iterations that do nothing never repeat a state. But each takes
+/// one cycle, so they are time that passes.
+bool FastForward::passes_idle_iterations(Search& search) {
+  const LoopNest::Loop& loop = loops_.innermost();
+  const std::uint64_t cycles_in_flight = scoreboard_.drained_cycle() - ledger_.now();
+  if (cycles_in_flight == 0 || options_.issue_cycles != 0 || scoreboard_.has_waiting_actions())
+    return false;
+  const std::uint64_t commands = ledger_.totals()[FMX_COUNTER_COMMANDS];
+  if (std::exchange(search.was_idle, true)) {
+    const std::uint64_t commands_each = commands - search.commands;
+    const std::uint64_t iterations =
+        std::min({loops_.headroom(search.body->terms), loop.iterations - loops_.innermost_index(),
+                  cycles_in_flight, (Ledger::counter_limit - 1 - commands) / commands_each});
+    ledger_.set_commands_per_cycle(commands_each);
+    scoreboard_.pass_time(ledger_.now() + iterations);
+    ledger_.set_commands_per_cycle(0);
+    loops_.jump(search.body->terms, iterations);
+  }
+  restart(search);
+  loops_.forget_decisions(search.body->terms);
+  search.commands = ledger_.totals()[FMX_COUNTER_COMMANDS];
+  return true;
+}
+
+std::uint64_t FastForward::skip_periods(Search& search) {
   const LoopNest::Loop& loop = loops_.innermost();
   const std::uint64_t index = loops_.innermost_index();
   // A window that still holds older operations can't be a state that repeats.
   if (loop.iterations - index < std::max(least_iterations_left, loop.phase_iterations) ||
       scoreboard_.oldest_sequence() < loop.first_sequence) {
-    return;
+    return 0;
   }
-  Search& search = searches_[loops_.depth() - 1];
   search.body->phase_iterations = loop.phase_iterations;
-  if (index < search.keep_anchor_until || is_settling(search)) return;
+  if (index < search.keep_anchor_until || is_settling(search)) return 0;
   describe_state(*search.body);
 
   if (search.has_anchor && state_ == search.anchor.state) {
@@ -70,61 +124,18 @@ void FastForward::try_skip() {
     period[FMX_COUNTER_BUFFER_PEAK_BYTES] = 0;
     if (const std::uint64_t repeats = safe_repeats(search, period); repeats != 0) {
       skip(search, period, repeats);
-      return restart(search);
+      restart(search);
+      return (index - search.anchor.index) * repeats;
     }
   }
 
   // A hash only suggests a period. The whole states at its two ends prove it.
   if (search.index_by_hash.size() == remembered_states) search.index_by_hash.clear();
-  const auto [seen, is_new] = search.index_by_hash.try_emplace(hash_of(state_), index);
+  const auto [seen, is_new] = search.index_by_hash.try_emplace(WordHash{}(state_), index);
   search.keep_anchor_until = is_new ? 0 : index + (index - seen->second);
   seen->second = index;
   set_anchor(search);
-}
-
-FastForward::Body& FastForward::body_of(std::uint32_t loop_command, std::uint32_t level) {
-  const auto [found, is_new] = bodies_.try_emplace(loop_command);
-  Body& body = found->second;
-  if (!is_new) return body;
-
-  const auto ring_of = [&](std::uint32_t storage) -> Ring& {
-    const auto ring = std::ranges::find(body.rings, storage, &Ring::storage);
-    return ring != body.rings.end() ? *ring : body.rings.emplace_back(Ring{storage});
-  };
-  const auto add_term = [&](const Affine& value) {
-    for (auto term = value.first_term; term != value.first_term + value.term_count; ++term) {
-      if (program_.terms[term].level == level) body.terms.push_back(term);
-    }
-  };
-  for (auto at = loop_command; at < program_.commands[loop_command].target; ++at) {
-    const Command& command = program_.commands[at];
-    add_term(command.value);
-    body.has_inner_loop |= command.opcode == FMX_OP_LOOP && at != loop_command;
-    if (command.opcode == FMX_OP_ADVANCE) ring_of(command.target);
-    if (!is_operation(command.opcode)) continue;
-    const OperationCode& operation = program_.operations[command.target];
-    if (std::ranges::count(body.accounts, operation.account) == 0) {
-      body.accounts.push_back(operation.account);
-    }
-    for (const OperandCode& operand : operation.operands) {
-      add_term(operand.offset);
-      if (operand.space == FMX_SPACE_DRAM &&
-          std::ranges::count(body.tensors, operand.storage) == 0) {
-        body.tensors.push_back(operand.storage);
-      }
-      if (operand.space == FMX_SPACE_CONSTANT || operand.space == FMX_SPACE_DRAM) continue;
-      const auto depth = static_cast<std::int64_t>(program_.storages[operand.storage].depth);
-      std::uint32_t turn = 0;
-      for (const AffineTerm& term : program_.terms_of(operand.slot)) {
-        if (term.level == level) turn = (term.coefficient % depth + depth) % depth;
-      }
-      Ring& ring = ring_of(operand.storage);
-      ring.turns_unevenly |= ring.has_operand && ring.turn_per_iteration != turn;
-      ring.turn_per_iteration = ring.turns_unevenly ? 0 : turn;
-      ring.has_operand = true;
-    }
-  }
-  return body;
+  return 0;
 }
 
 /// A new outline suggests a new state. Where iterations are short, running one more of them costs
@@ -133,7 +144,7 @@ bool FastForward::is_settling(Search& search) {
   const std::uint64_t issued = scoreboard_.next_sequence() - loops_.innermost().first_sequence;
   if (issued / loops_.innermost_index() > short_iteration_operations) return false;
   if (search.outline_hashes.size() == remembered_states) search.outline_hashes.clear();
-  return search.outline_hashes.insert(hash_of(scoreboard_.outline())).second;
+  return search.outline_hashes.insert(WordHash{}(scoreboard_.outline())).second;
 }
 
 void FastForward::describe_state(const Body& body) {
@@ -188,14 +199,16 @@ std::uint32_t FastForward::turn_per_period(const Search& search, std::size_t rin
 
 std::uint64_t FastForward::safe_repeats(const Search& search, const Counters& period) {
   if (scoreboard_.has_waiting_actions()) return 0;
+  if (options_.has_values && period[FMX_COUNTER_COMMANDS] > most_period_commands_with_values)
+    return 0;
   const LoopNest::Loop& loop = loops_.innermost();
   const std::uint64_t index = loops_.innermost_index();
   const std::uint64_t iterations = index - search.anchor.index;
   const std::uint64_t whole_tiles_left = loop.extent / loop.step - index;
   std::uint64_t repeats =
       std::min(whole_tiles_left, loops_.headroom(search.body->terms)) / iterations;
-  repeats =
-      std::min(repeats, (limit_cycles_ - scoreboard_.drained_cycle()) / period[FMX_COUNTER_CYCLES]);
+  repeats = std::min(
+      repeats, (options_.limit_cycles - scoreboard_.drained_cycle()) / period[FMX_COUNTER_CYCLES]);
   for (std::size_t id = 0; id < period.size() && repeats != 0; ++id) {
     if (period[id] == 0) continue;
     repeats = std::min(repeats, (Ledger::counter_limit - 1 - ledger_.totals()[id]) / period[id]);
@@ -230,6 +243,7 @@ void FastForward::skip(const Search& search, const Counters& period, std::uint64
     note_skipped_accesses(buffer, {search.anchor.sequence, turn}, repeats,
                           scoreboard_.next_sequence() - 1);
     slot_shifts_[storage] = repeats % depth * turn % depth;
+    if (options_.has_values) continue;
     buffer.current_slot =
         (buffer.current_slot + repeats % depth * turn_per_period(search, ring, 0)) % depth;
   }
@@ -246,7 +260,7 @@ void FastForward::skip(const Search& search, const Counters& period, std::uint64
   scoreboard_.jump(period[FMX_COUNTER_CYCLES] * repeats, slot_shifts_, loops_.depth() - 1,
                    iterations * repeats);
   ledger_.repeat(period, repeats);
-  loops_.jump(search.body->terms, iterations * repeats);
+  if (!options_.has_values) loops_.jump(search.body->terms, iterations * repeats);
 }
 
 }  // namespace fusemax

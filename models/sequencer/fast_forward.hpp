@@ -4,41 +4,43 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <unordered_map>
 #include <unordered_set>
 #include <vector>
 
+#include "fusemax/models/sequencer/loop_body.hpp"
 #include "fusemax/models/sequencer/loop_nest.hpp"
+#include "fusemax/models/sequencer/replay.hpp"
 #include "fusemax/models/sequencer/scoreboard.hpp"
 
 namespace fusemax {
 
 class FastForward {
  public:
+  struct Options {
+    std::uint64_t limit_cycles;
+    std::uint64_t issue_cycles;
+    /// A skip then moves neither the loop's index nor any ring, and the caller still has to run the
+    /// iterations for their values.
+    bool has_values;
+  };
+
   FastForward(const Program& program, std::vector<StorageState>& storages, LoopNest& loops,
               Scoreboard& scoreboard, Ledger& ledger, JobObserver* observer,
-              std::uint64_t limit_cycles);
+              const Options& options);
 
   /// The innermost loop has just been opened.
   void begin_loop();
-  /// The innermost loop is between two iterations. May move its index on, even to its end.
-  void try_skip();
+  /// The innermost loop is between two iterations. May move its index on, even to its end. Returns
+  /// how many iterations with operations it has skipped.
+  std::uint64_t try_skip();
 
  private:
-  /// A buffer that a loop uses, and how its slots follow the loop's index.
-  struct Ring {
-    std::uint32_t storage;
-    std::uint32_t turn_per_iteration = 0;
-    bool has_operand = false;
-    bool turns_unevenly = false;  ///< its operands disagree, so a period must go right round it
-  };
+  using Ring = LoopBody::Ring;
 
-  struct Body {
-    std::vector<Ring> rings;
-    std::vector<std::uint32_t> accounts;
-    std::vector<std::uint32_t> tensors;
-    std::vector<std::uint32_t> terms;  ///< of its index, in offsets, extents and conditions
-    bool has_inner_loop = false;
+  struct Body : LoopBody {
+    using LoopBody::LoopBody;
     std::uint64_t phase_iterations = 1;  ///< as its last run found them
   };
 
@@ -58,12 +60,17 @@ class FastForward {
     bool has_anchor = false;
     Anchor anchor;
     std::uint64_t keep_anchor_until = 0;  ///< the index at which a suspected period would end
+    /// Where the last iteration began.
+    std::uint64_t effects = 0;
+    std::uint64_t commands = 0;
+    bool was_idle = false;  ///< the iteration before that
     std::unordered_map<std::uint64_t, std::uint64_t> index_by_hash;
     std::unordered_set<std::uint64_t> outline_hashes;
   };
 
   static void restart(Search& search);
-  Body& body_of(std::uint32_t loop_command, std::uint32_t level);
+  bool passes_idle_iterations(Search& search);
+  std::uint64_t skip_periods(Search& search);
   bool is_settling(Search& search);
   void describe_state(const Body& body);
   void set_anchor(Search& search);
@@ -77,9 +84,10 @@ class FastForward {
   Scoreboard& scoreboard_;
   Ledger& ledger_;
   JobObserver* observer_;
-  std::uint64_t limit_cycles_;
+  Options options_;
   std::unordered_map<std::uint32_t, Body> bodies_;
   std::array<Search, FMX_MAX_LOOP_DEPTH> searches_;
+  std::optional<Replay> replay_;
   std::vector<std::uint64_t> state_;
   std::vector<std::uint32_t> slot_shifts_;  ///< by storage; 0 for tensors
 };

@@ -8,6 +8,16 @@
 #include "fusemax/models/sequencer/program_check.hpp"
 
 namespace fusemax {
+namespace {
+
+/// Nothing outside the chip can tell when it runs, and timing it takes longer than computing it.
+bool may_go_untimed(const Operation& operation) {
+  constexpr std::uint64_t most_steps = 1 << 17;
+  return operation.engine != FMX_ENGINE_DMA && operation.d.dtype == FMX_DTYPE_FP32 &&
+         Wide{operation.rows * operation.cols} * operation.depth <= most_steps;
+}
+
+}  // namespace
 
 Interpreter::Interpreter(const Program& program, const HardwareConfig& hardware, const Job& job,
                          std::uint64_t limit_cycles, Machine& machine, JobObserver* observer,
@@ -22,7 +32,8 @@ Interpreter::Interpreter(const Program& program, const HardwareConfig& hardware,
       result_(result),
       loops_(program),
       resolver_(program, hardware, storages_, loops_),
-      scoreboard_(program, hardware.scoreboard.window, storages_, ledger, observer) {}
+      late_events_(machine),
+      scoreboard_(program, hardware.scoreboard.window, storages_, ledger, late_events_, observer) {}
 
 void Interpreter::start() {
   check_program(program_, hardware_, job_, current_);
@@ -33,17 +44,25 @@ void Interpreter::start() {
   if (job_.watcher != nullptr) {
     job_.watcher->on_start({&program_, &storages_, [this] { return place(); }});
   }
-  if (job_.fast_forward) {
-    fast_forward_.emplace(program_, storages_, loops_, scoreboard_, ledger_, observer_,
-                          limit_cycles_);
+  const bool has_slices = observer_ != nullptr && observer_->wants_slices();
+  if (job_.fast_forward || (job_.times_periods_once && job_.watcher == nullptr && !has_slices)) {
+    fast_forward_.emplace(
+        program_, storages_, loops_, scoreboard_, ledger_, observer_,
+        FastForward::Options{limit_cycles_, hardware_.commands.issue_cycles, !job_.fast_forward});
   }
 }
 
 void Interpreter::step() {
+  ++commands_run_;
+  if (untimed_iterations_ != 0) return compute_iteration();
   current_ = next_++;
   const Command& command = program_.commands[current_];
   if (hardware_.commands.issue_cycles != 0) wait_cycles(hardware_.commands.issue_cycles);
   ledger_.add(FMX_COUNTER_COMMANDS, 1);
+  if (command.opcode != FMX_OP_IF && command.opcode != FMX_OP_ELSE &&
+      command.opcode != FMX_OP_END) {
+    loops_.note_effect();
+  }
   switch (command.opcode) {
     case FMX_OP_SECTION:
       return begin_section(command);
@@ -64,17 +83,22 @@ void Interpreter::step() {
       if (program_.commands[command.target].opcode == FMX_OP_LOOP) end_iteration();
       return;
     case FMX_OP_ADVANCE:
-      if (StorageState& buffer = storages_[command.target];
-          ++buffer.current_slot == buffer.slots.size()) {
-        buffer.current_slot = 0;
-      }
-      return;
+      return advance(command);
     case FMX_OP_FENCE:
       return scoreboard_.fence(command.wait_for, command.hold);
     case FMX_OP_SNAPSHOT:
       return snapshot(command);
     default:
       return operate(command);
+  }
+}
+
+void Interpreter::finish() {
+  ValueEvents uncounted;
+  late_events_.collect(UINT64_MAX, uncounted);
+  if (const auto& first = late_events_.first_overflow()) {
+    result_.first_overflow =
+        place_of(first->command, std::span(first->loop_indices).first(first->loop_depth));
   }
 }
 
@@ -161,14 +185,46 @@ void Interpreter::end_iteration() {
   LoopNest::Loop& loop = loops_.innermost();
   // An iteration takes at least a cycle, so the watchdog ends even a loop that issues nothing.
   if (ledger_.now() == loop.iteration_cycle) wait_cycles(1);
-  const std::uint64_t next_index = ++loops_.innermost_index();
-  if (fast_forward_ && !ledger_.is_full()) fast_forward_->try_skip();
-  if (job_.watcher != nullptr && loops_.innermost_index() != next_index) {
-    job_.watcher->on_skip(loop.command);
+  ++loops_.innermost_index();
+  if (const auto skipped = fast_forward_ && !ledger_.is_full() ? fast_forward_->try_skip() : 0) {
+    if (job_.watcher != nullptr) job_.watcher->on_skip(loop.command);
+    if (!job_.fast_forward) untimed_iterations_ = skipped;
   }
+  begin_iteration();
+}
+
+void Interpreter::begin_iteration() {
+  LoopNest::Loop& loop = loops_.innermost();
   if (loops_.innermost_index() == loop.iterations) return loops_.close();
   loop.iteration_cycle = ledger_.now();
   next_ = loop.command + 1;
+}
+
+void Interpreter::advance(const Command& command) {
+  StorageState& buffer = storages_[command.target];
+  if (++buffer.current_slot == buffer.slots.size()) buffer.current_slot = 0;
+}
+
+// Its loop holds no other, and its time and counts are in the ledger already.
+void Interpreter::compute_iteration() {
+  const std::size_t end = program_.commands[loops_.innermost().command].target;
+  for (; next_ != end; ++commands_run_) {
+    current_ = next_++;
+    const Command& command = program_.commands[current_];
+    if (is_operation(command.opcode)) {
+      machine_.compute(resolver_.resolve(command).operation);
+    } else if (command.opcode == FMX_OP_ADVANCE) {
+      advance(command);
+    } else if (command.opcode == FMX_OP_IF) {
+      branch(command);
+    } else if (command.opcode == FMX_OP_ELSE) {
+      next_ = command.target + 1;
+    }
+  }
+  next_ = end + 1;
+  --untimed_iterations_;
+  ++loops_.innermost_index();
+  begin_iteration();
 }
 
 void Interpreter::branch(const Command& command) {
@@ -215,6 +271,10 @@ Outcome Interpreter::execute(const Operation& operation) {
   }
   if (job_.watcher != nullptr) job_.watcher->after(program_.commands[current_], operation);
   if (outcome.events.overflows != 0 && !result_.first_overflow) result_.first_overflow = place();
+  if (outcome.late_events) {
+    late_events_.await(outcome.late_events, scoreboard_.next_sequence(), current_,
+                       loops_.indices());
+  }
   return outcome;
 }
 
@@ -222,6 +282,7 @@ void Interpreter::operate(const Command& command) {
   const auto& [operation, accesses] = resolver_.resolve(command);
   note_accesses(accesses);
   const Outcome outcome = execute(operation);
+  if (!job_.fast_forward && !may_go_untimed(operation)) loops_.forbid_jumps();
   if (operation.engine == FMX_ENGINE_DMA) note_layout(command, operation, outcome.cost);
   scoreboard_.issue(current_, operation, accesses, outcome, loops_.indices());
   if (scoreboard_.drained_cycle() > limit_cycles_) throw OutOfTime{};
@@ -258,6 +319,7 @@ void Interpreter::note_layout(const Command& command, const Operation& operation
   }
   const std::uint64_t cycles = cost.counted(FMX_COUNTER_DRAM_LAYOUT_CYCLES);
   if (cycles == 0) return;
+  loops_.forbid_replay();
   storages_[far.storage].layout_cycles += cycles;
   if (LayoutLoss& loss = worst_transfers_[far.storage]; cycles > loss.worst_cycles) {
     loss.worst = operation;
@@ -279,6 +341,7 @@ void Interpreter::note_accesses(const Accesses& accesses) {
   const std::uint64_t sequence = scoreboard_.next_sequence();
   for (const auto [storage, index] : std::span(accesses.list).subspan(1, accesses.count - 1)) {
     StorageState& state = storages_[storage];
+    if (state.unwritten_slots == 0) continue;
     state.slots[index].last_read = sequence;
     if (state.slots[index].first_write != 0) continue;
     state.note_write(index, sequence);  // one warning for a slot is enough
@@ -293,7 +356,8 @@ void Interpreter::note_accesses(const Accesses& accesses) {
       throw std::move(warning);
     }
   }
-  storages_[accesses.list[0].storage].note_write(accesses.list[0].slot, sequence);
+  StorageState& written = storages_[accesses.list[0].storage];
+  if (written.unwritten_slots != 0) written.note_write(accesses.list[0].slot, sequence);
 }
 
 StreamPlace Interpreter::place_of(std::size_t command,

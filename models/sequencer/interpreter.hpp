@@ -29,6 +29,11 @@ class Interpreter {
   bool at_end() const { return next_ == program_.commands.size(); }
   /// Throws a Fault, whose place may be left empty, a Hang or an OutOfTime.
   void step();
+  /// Timed or not, but not skipped.
+  std::uint64_t commands_run() const { return commands_run_; }
+
+  /// Waits for the values of the operations that have not retired, and may not ever.
+  void finish();
 
   StreamPlace place() const { return place_of(current_, loops_.indices()); }
   double progress() const;
@@ -42,7 +47,10 @@ class Interpreter {
   void release_buffer(std::uint32_t storage);
   void begin_section(const Command& command);
   void begin_loop(const Command& command);
+  void begin_iteration();
   void end_iteration();
+  void compute_iteration();
+  void advance(const Command& command);
   void branch(const Command& command);
   void snapshot(const Command& command);
   Outcome execute(const Operation& operation);
@@ -63,11 +71,14 @@ class Interpreter {
   std::vector<StorageState> storages_;
   LoopNest loops_;
   Resolver resolver_;
+  LateEvents late_events_;
   Scoreboard scoreboard_;
   std::optional<FastForward> fast_forward_;
   std::size_t current_ = 0;
   std::size_t next_ = 0;
-  std::uint64_t declared_bytes_ = 0;  ///< in the global buffer
+  std::uint64_t commands_run_ = 0;
+  std::uint64_t untimed_iterations_ = 0;  ///< that come next, and need only their values
+  std::uint64_t declared_bytes_ = 0;      ///< in the global buffer
   /// When the last use of any released buffer ends.
   std::array<std::uint64_t, FMX_SPACE_COUNT> space_free_cycles_{};
   std::vector<bool> has_warned_;                         ///< by command

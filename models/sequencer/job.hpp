@@ -31,6 +31,9 @@ struct Job {
   std::uint64_t time_limit_cycles = 1ULL << 62;  ///< a longer job faults with TOO_LONG
   std::uint64_t fetch_cycles = 0;                ///< that pass before the first command
   AccessWatcher* watcher = nullptr;
+  /// For a machine that computes values: a period of small operations that stay on the chip may be
+  /// timed once, and then only computed.
+  bool times_periods_once = false;
 };
 
 /// What the operations with one label counted in one section: busy cycles and actions.

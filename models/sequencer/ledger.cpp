@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 namespace fusemax {
 namespace {
 
 constexpr std::size_t history_bytes = 12 << 20;
+/// Enough to hold a short period that is about to be repeated.
+constexpr std::size_t recent_pages = 32;
 constexpr std::size_t job_clock = FMX_ENGINE_COUNT;
 
 /// Whose cycles a counter counts: an engine's or the job's.
@@ -35,8 +38,20 @@ void Ledger::repeat(const Counters& period, std::uint64_t repeats) {
   open_page();
 }
 
+void Ledger::leap(std::span<const Cost::Count> counts) {
+  if (!words_.empty()) open_page();
+  for (const auto& [counter, amount] : counts) totals_[counter] += amount;
+  open_page();
+}
+
+void Ledger::count_steady_commands(std::uint64_t cycles) {
+  totals_[FMX_COUNTER_COMMANDS] += commands_per_cycle_ * cycles;
+  words_.push_back(commands_per_cycle_ << counter_bits | command_rate);
+}
+
 void Ledger::forget_past() {
-  while (pages_.size() > 1 && pages_[1].before[FMX_COUNTER_CYCLES] < now()) drop_oldest_page();
+  while (pages_.size() > recent_pages && pages_[recent_pages].before[FMX_COUNTER_CYCLES] < now())
+    drop_oldest_page();
 }
 
 void Ledger::open_page() {
@@ -80,6 +95,7 @@ std::optional<Counters> Ledger::recall(std::uint64_t cycle) const {
   const std::vector<std::uint32_t>& words = after == pages_.end() ? words_ : page.words;
   std::array<std::uint64_t, job_clock + 1> cycles_left;
   cycles_left.fill(cycle - counters[FMX_COUNTER_CYCLES]);
+  std::uint64_t commands_per_cycle = 0;
   for (std::size_t at = 0; at < words.size() && cycles_left[job_clock] != 0; ++at) {
     const std::size_t counter = words[at] % (1U << counter_bits);
     std::uint64_t amount = words[at] >> counter_bits;
@@ -87,11 +103,16 @@ std::optional<Counters> Ledger::recall(std::uint64_t cycle) const {
       amount = std::uint64_t{words[at + 1]} << 32 | words[at + 2];
       at += 2;
     }
+    if (counter == command_rate) {
+      commands_per_cycle = amount;
+      continue;
+    }
     if (const auto clock = clock_of(counter)) {
       amount = std::min(amount, cycles_left[*clock]);
       cycles_left[*clock] -= amount;
     }
     counters[counter] += amount;
+    counters[FMX_COUNTER_COMMANDS] += std::exchange(commands_per_cycle, 0) * amount;
   }
   return counters;
 }

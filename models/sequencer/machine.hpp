@@ -20,6 +20,7 @@ struct Outcome {
   fmx_fault_code_t fault = FMX_FAULT_NONE;
   std::uint64_t fault_address = 0;
   std::string_view fault_detail;  ///< good until the next operation
+  Ticket late_events;             ///< if set, the events are not known yet
 };
 
 class Machine {
@@ -30,6 +31,12 @@ class Machine {
   /// computes nothing, but still checks a gather's indices (no gather is ever skipped) and the
   /// addresses of an operation that `may_hit_bus_error`.
   virtual Outcome execute(const Operation& operation) = 0;
+
+  /// In place of execute(), for an array's operation whose cost is known, and that has no events.
+  virtual void compute(const Operation& operation) { execute(operation); }
+
+  /// Waits for an outcome's late events. Asked once for each ticket.
+  virtual ValueEvents events_of(Ticket /*ticket*/) { return {}; }
 
   /// The lowest address in the range that the bus would refuse. Asked once for each tensor.
   virtual std::optional<std::uint64_t> first_bad_address(std::uint64_t address,

@@ -52,6 +52,9 @@ class JobObserver {
   virtual void on_slice(const Slice& /*slice*/) {}
   /// Asked once for each job. A job runs faster where nobody watches its slices.
   virtual bool wants_slices() const { return true; }
+  /// The same, for the history that on_settled() gets. Where nobody wants either, a job may skip
+  /// iterations that on_skip() does not hear of.
+  virtual bool wants_history() const { return true; }
   virtual void on_skip(const Skip& /*skip*/) {}
   /// A section lasts until the next one, or the job's end.
   virtual void on_section(std::string_view /*name*/, std::uint64_t /*start_cycle*/) {}

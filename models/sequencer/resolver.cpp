@@ -32,17 +32,17 @@ const Resolver::Resolved& Resolver::resolve(const Command& command) {
 
   operation.may_hit_bus_error = false;
   for (std::size_t i = 0; i < plan.accesses.count; ++i) {
-    const std::size_t index = plan.operand_indices[i];
-    const OperandCode& from = code.operands[index];
     Reach& reach = plan.reaches[i];
-    plan.accesses.list[i].slot = reach.slot = slot_of(from);
-    if (is_new || from.offset.term_count != 0) locate(from, reach, index);
-    if (i != 0 && plan.accesses.list[i] == plan.accesses.list[0]) {
-      check_overlap(command, index, plan.reaches[0], reach);
+    const std::uint32_t slot = reach.is_in_current_slot ? reach.storage->current_slot
+                                                        : slot_of(code.operands[reach.index]);
+    plan.accesses.list[i].slot = reach.slot = slot;
+    if (is_new || reach.moves) locate(code.operands[reach.index], reach, reach.index);
+    if (reach.may_overlap && slot == plan.reaches[0].slot) {
+      check_overlap(command, reach.index, plan.reaches[0], reach);
+      reach.may_overlap = reach.moves || plan.reaches[0].moves;
     }
     operation.may_hit_bus_error |= reach.has_bad_address;
-    operand_of(operation, index).address =
-        reach.address + reach.slot * storages_[from.storage].slot_bytes;
+    reach.operand->address = reach.address + slot * reach.storage->slot_bytes;
   }
   return plan;
 }
@@ -73,17 +73,27 @@ void Resolver::start_plan(Plan& plan, const Command& command,
     const auto [rows, cols] = operand_shape(plan.operation, index);
     const std::size_t access = plan.accesses.count++;
     plan.accesses.list[access].storage = from.storage;
-    plan.operand_indices[access] = index;
-    plan.reaches[access] = {.rows = rows, .cols = cols};
+    plan.reaches[access] = {
+        .storage = &storages_[from.storage],
+        .operand = &operand,
+        .index = index,
+        .is_in_current_slot = from.slot.term_count == 0 && from.slot.constant == 0,
+        .moves = from.offset.term_count != 0,
+        .may_overlap = access != 0 && from.storage == plan.accesses.list[0].storage,
+        .rows = rows,
+        .cols = cols};
   }
 }
 
 std::uint32_t Resolver::slot_of(const OperandCode& code) const {
   const StorageState& state = storages_[code.storage];
-  if (code.slot.term_count == 0 && code.slot.constant == 0) return state.current_slot;
   const auto depth = static_cast<std::int64_t>(state.slots.size());
   Wide slot = loops_.evaluate(code.slot) + state.current_slot;
-  if (slot < 0 || slot >= depth) slot %= depth;
+  if (slot < 0 || slot >= depth) {
+    // A narrow division is far quicker.
+    const auto low = static_cast<std::uint32_t>(slot);
+    slot = low == slot ? low % static_cast<std::uint32_t>(depth) : slot % depth;
+  }
   return static_cast<std::uint32_t>(slot < 0 ? slot + depth : slot);
 }
 

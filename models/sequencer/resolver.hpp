@@ -29,22 +29,27 @@ class Resolver {
  private:
   /// The elements of a slot that an operand reaches.
   struct Reach {
+    const StorageState* storage;
+    Operand* operand;     ///< in the plan
+    std::uint32_t index;  ///< of the operand; 0 is d
+    bool is_in_current_slot;
+    bool moves;        ///< its offset follows a loop
+    bool may_overlap;  ///< with d, in a way that has not been checked
+    bool has_bad_address;
     std::uint32_t slot;
+    std::uint64_t address;  ///< of `first`, in slot 0
     std::uint64_t rows;
     std::uint64_t cols;
     Wide first;
     Wide lowest;
     Wide highest;
-    std::uint64_t address;  ///< of `first`, in slot 0
-    bool has_bad_address;
   };
 
   /// A command's last run. Declarations stand outside loops, so while its sizes stay the same, only
   /// slots and the offsets that follow a loop can change.
   struct Plan : Resolved {
     const OperationCode* code = nullptr;
-    std::array<std::uint32_t, 4> operand_indices;  ///< by access
-    std::array<Reach, 4> reaches;                  ///< by access
+    std::array<Reach, 4> reaches;  ///< by access
   };
   static constexpr std::size_t remembered_plans = 128;
 

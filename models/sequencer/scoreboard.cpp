@@ -7,13 +7,27 @@ namespace {
 
 constexpr std::array all_engines{FMX_ENGINE_DMA, FMX_ENGINE_ARRAY2D, FMX_ENGINE_ARRAY1D};
 
+void copy_used_part(const Cost& from, Cost& to) {
+  to.busy_cycles = from.busy_cycles;
+  to.latency_cycles = from.latency_cycles;
+  to.count_size = from.count_size;
+  to.varies = from.varies;
+  to.address_period_bytes = from.address_period_bytes;
+  for (std::uint32_t i = 0; i < from.count_size; ++i) {
+    to.counts[i].counter = from.counts[i].counter;
+    to.counts[i].amount = from.counts[i].amount;
+  }
+}
+
 }  // namespace
 
 Scoreboard::Scoreboard(const Program& program, std::uint32_t window,
-                       std::vector<StorageState>& storages, Ledger& ledger, JobObserver* observer)
+                       std::vector<StorageState>& storages, Ledger& ledger, LateEvents& late_events,
+                       JobObserver* observer)
     : program_(program),
       storages_(storages),
       ledger_(ledger),
+      late_events_(late_events),
       observer_(observer != nullptr && observer->wants_slices() ? observer : nullptr),
       window_(window),
       mask_(std::bit_ceil(window) - 1),
@@ -31,11 +45,12 @@ void Scoreboard::issue(std::uint32_t command, const Operation& operation, const 
       cause = reason;
     }
   };
+  const Slots slots = slots_of(accesses);
   for (std::size_t i = 1; i < accesses.count; ++i) {
-    wait_until(slot(accesses.list[i]).readable_cycle, slot(accesses.list[i]).wait_for_read);
+    wait_until(slots[i]->readable_cycle, slots[i]->wait_for_read);
   }
   wait_until(held_until_cycles_[operation.engine], IdleCause::fence);
-  wait_until(slot(accesses.list[0]).writable_cycle, IdleCause::buffer);
+  wait_until(slots[0]->writable_cycle, IdleCause::buffer);
 
   const std::uint64_t sequence = next_sequence_++;
   const Cost& cost = outcome.cost;
@@ -54,24 +69,28 @@ void Scoreboard::issue(std::uint32_t command, const Operation& operation, const 
                             : cost.busy_cycles == 0 && cause != IdleCause::work ? cause
                                                                                 : IdleCause::array;
   issued.accesses = accesses;
-  issued.cost = cost;
+  copy_used_part(cost, issued.cost);
   has_costs_by_address_ |= cost.address_period_bytes != 0;
   issued.events = outcome.events;
   if (observer_ != nullptr) {
     issued.loop_depth = loop_indices.size();
     std::ranges::copy(loop_indices, issued.loop_indices.begin());
   }
-  claim_slots(issued);
+  claim_slots(issued, slots);
   done_cycles_[operation.engine] = std::max(done_cycles_[operation.engine], issued.done_cycle);
 }
 
-void Scoreboard::claim_slots(const Entry& issued) {
+inline Scoreboard::Slots Scoreboard::slots_of(const Accesses& accesses) {
+  Slots slots{&slot(accesses.list[0])};
+  for (std::size_t i = 1; i < accesses.count; ++i) slots[i] = &slot(accesses.list[i]);
+  return slots;
+}
+
+inline void Scoreboard::claim_slots(const Entry& issued, const Slots& slots) {
   for (std::size_t i = 0; i < issued.accesses.count; ++i) {
-    SlotState& used = slot(issued.accesses.list[i]);
-    used.writable_cycle = std::max(used.writable_cycle, issued.end_cycle);
+    slots[i]->writable_cycle = std::max(slots[i]->writable_cycle, issued.end_cycle);
   }
-  if (SlotState& written = slot(issued.accesses.list[0]);
-      issued.done_cycle >= written.readable_cycle) {
+  if (SlotState& written = *slots[0]; issued.done_cycle >= written.readable_cycle) {
     written.readable_cycle = issued.done_cycle;
     written.wait_for_read = issued.readers_wait_for;
   }
@@ -148,12 +167,14 @@ void Scoreboard::cut_slices() {
 }
 
 void Scoreboard::retire_oldest() {
-  const Entry& retired = entry(oldest_sequence_++);
+  Entry& retired = entry(oldest_sequence_);
+  late_events_.collect(oldest_sequence_++, retired.events);
   sum_of_done_cycles_ -= retired.done_cycle;
+  Counters& account = accounts_[retired.account];
   const auto count = [&](fmx_counter_id_t counter, std::uint64_t amount) {
     if (amount == 0) return;
     ledger_.add(counter, amount);
-    accounts_[retired.account][counter] += amount;
+    account[counter] += amount;
   };
   for (std::size_t i = 0; i < retired.cost.count_size; ++i) {
     count(retired.cost.counts[i].counter, retired.cost.counts[i].amount);
@@ -246,7 +267,7 @@ void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns
     if (observer_ != nullptr) waiting.loop_indices[level] += iterations;
   }
   for (std::uint64_t sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
-    claim_slots(entry(sequence));
+    claim_slots(entry(sequence), slots_of(entry(sequence).accesses));
   }
   last_retire_cycle_ += cycles;
   sum_of_done_cycles_ += cycles * (next_sequence_ - oldest_sequence_);
@@ -258,6 +279,42 @@ void Scoreboard::jump(std::uint64_t cycles, std::span<const std::uint32_t> turns
       booking.end += cycles;
     }
   }
+}
+
+Scoreboard::Image Scoreboard::image() const {
+  Image image{now(), oldest_sequence_, {}, {}, done_cycles_, held_until_cycles_, drained_cycle()};
+  for (std::uint64_t sequence = oldest_sequence_; sequence != next_sequence_; ++sequence) {
+    image.entries.push_back(entry(sequence));
+  }
+  for (const auto engine : all_engines) {
+    const auto bookings = calendars_[engine].bookings();
+    image.bookings[engine].assign(bookings.begin(), bookings.end());
+  }
+  return image;
+}
+
+void Scoreboard::restore(const Image& image, std::span<const std::uint32_t> turns) {
+  for (; oldest_sequence_ != next_sequence_; ++oldest_sequence_) {
+    const Accesses& accesses = entry(oldest_sequence_).accesses;
+    for (const SlotAccess access : std::span(accesses.list).first(accesses.count)) {
+      slot(access).readable_cycle = slot(access).writable_cycle = 0;
+    }
+  }
+  sum_of_done_cycles_ = 0;
+  for (const Entry& waiting : image.entries) {
+    entry(next_sequence_++) = waiting;
+    sum_of_done_cycles_ += waiting.done_cycle;
+  }
+  for (const auto engine : all_engines) {
+    calendars_[engine].assign(image.bookings[engine]);
+    for (auto& booking : calendars_[engine].bookings()) {
+      booking.sequence += oldest_sequence_ - image.oldest_sequence;
+    }
+  }
+  done_cycles_ = image.done_cycles;
+  held_until_cycles_ = image.held_until_cycles;
+  last_retire_cycle_ = image.drained_cycle;
+  jump(now() - image.cycle, turns, 0, 0);
 }
 
 }  // namespace fusemax

@@ -14,6 +14,7 @@
 
 #include "fusemax/models/isa/program.hpp"
 #include "fusemax/models/sequencer/calendar.hpp"
+#include "fusemax/models/sequencer/late_events.hpp"
 #include "fusemax/models/sequencer/ledger.hpp"
 #include "fusemax/models/sequencer/machine.hpp"
 #include "fusemax/models/sequencer/storage_state.hpp"
@@ -22,8 +23,34 @@ namespace fusemax {
 
 class Scoreboard {
  public:
+  struct Entry {
+    std::uint32_t command;
+    std::uint32_t account;
+    std::array<std::uint32_t, 3> sizes;
+    IdleCause readers_wait_for;
+    std::uint64_t end_cycle;
+    std::uint64_t done_cycle;
+    std::uint64_t retire_cycle;
+    Accesses accesses;
+    std::uint32_t loop_depth;
+    Cost cost;
+    ValueEvents events;
+    std::array<std::uint64_t, FMX_MAX_LOOP_DEPTH> loop_indices;  ///< only with an observer
+  };
+
+  /// All that is in flight at one cycle.
+  struct Image {
+    std::uint64_t cycle;
+    std::uint64_t oldest_sequence;
+    std::vector<Entry> entries;
+    std::array<std::vector<Calendar::Booking>, FMX_ENGINE_COUNT> bookings;
+    std::array<std::uint64_t, FMX_ENGINE_COUNT> done_cycles;
+    std::array<std::uint64_t, FMX_ENGINE_COUNT> held_until_cycles;
+    std::uint64_t drained_cycle;
+  };
+
   Scoreboard(const Program& program, std::uint32_t window, std::vector<StorageState>& storages,
-             Ledger& ledger, JobObserver* observer);
+             Ledger& ledger, LateEvents& late_events, JobObserver* observer);
 
   std::uint64_t now() const { return ledger_.now(); }
   /// When all that has been issued will have retired.
@@ -53,29 +80,20 @@ class Scoreboard {
   /// `iterations` on in the loop at `level`. The caller then moves the ledger.
   void jump(std::uint64_t cycles, std::span<const std::uint32_t> turns, std::size_t level,
             std::uint64_t iterations);
+  Image image() const;
+  /// Replaces all that is in flight by an image, moved to the present and `turns[storage]` slots
+  /// round each ring. Nobody may watch the slices.
+  void restore(const Image& image, std::span<const std::uint32_t> turns);
 
  private:
-  struct Entry {
-    std::uint32_t command;
-    std::uint32_t account;
-    std::array<std::uint32_t, 3> sizes;
-    IdleCause readers_wait_for;
-    std::uint64_t end_cycle;
-    std::uint64_t done_cycle;
-    std::uint64_t retire_cycle;
-    Accesses accesses;
-    std::uint32_t loop_depth;
-    Cost cost;
-    ValueEvents events;
-    std::array<std::uint64_t, FMX_MAX_LOOP_DEPTH> loop_indices;  ///< only with an observer
-  };
-
   Entry& entry(std::uint64_t sequence) { return entries_[sequence & mask_]; }
   const Entry& entry(std::uint64_t sequence) const { return entries_[sequence & mask_]; }
   SlotState& slot(SlotAccess access) { return storages_[access.storage].slots[access.slot]; }
 
   void describe_counts(std::vector<std::uint64_t>& state) const;
-  void claim_slots(const Entry& issued);
+  using Slots = std::array<SlotState*, 4>;  ///< by access
+  Slots slots_of(const Accesses& accesses);
+  void claim_slots(const Entry& issued, const Slots& slots);
   void settle(std::uint64_t cycle);
   void settle_engine(fmx_engine_t engine, std::uint64_t cycle);
   void report_slice(fmx_engine_t engine, const Calendar::Booking& booking, std::uint64_t end);
@@ -84,6 +102,7 @@ class Scoreboard {
   const Program& program_;
   std::vector<StorageState>& storages_;
   Ledger& ledger_;
+  LateEvents& late_events_;
   JobObserver* observer_;  ///< of slices
   std::uint32_t window_;
   std::uint64_t mask_;

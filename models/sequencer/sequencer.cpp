@@ -91,7 +91,8 @@ class Sequencer::Run {
   }
 
   void run(std::uint64_t cycle) {
-    for (int i = 0; i < commands_per_advance && !interpreter_.at_end(); ++i) {
+    const std::uint64_t last = interpreter_.commands_run() + commands_per_advance;
+    while (interpreter_.commands_run() < last && !interpreter_.at_end()) {
       interpreter_.step();
       if (ledger_.is_full()) throw Fault{FMX_FAULT_TOO_LONG, "a counter has reached 2^63"};
       if (ledger_.now() >= cycle) break;
@@ -133,6 +134,7 @@ class Sequencer::Run {
 
   void finish() {
     state_ = State::finished;
+    interpreter_.finish();
     interpreter_.scoreboard().cut_slices();
     ledger_.close();
     result_.counters = ledger_.totals();

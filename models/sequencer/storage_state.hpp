@@ -14,7 +14,7 @@ struct SlotState {
   std::uint64_t readable_cycle = 0;
   std::uint64_t writable_cycle = 0;
   IdleCause wait_for_read = IdleCause::array;
-  // Operations' sequence numbers, which start at 1.
+  // Operations' sequence numbers, which start at 1. They matter while any slot is unwritten.
   std::uint64_t first_write = 0;
   std::uint64_t last_write = 0;
   std::uint64_t last_read = 0;

@@ -19,7 +19,7 @@ void add_config_options(CommandLine& line, ConfigOptions& options) {
 void add_simulation_options(CommandLine& line, RunSettings& settings) {
   line.group("Simulation");
   line.flag("--timing-only", "Compute no values; the counters are the same", settings.timing_only);
-  line.flag("--no-fast-forward", "With --timing-only, run every loop iteration",
+  line.flag("--no-fast-forward", "Time every loop iteration, also those that repeat",
             settings.fast_forward, false);
   line.option("--threads", "N", "Simulator threads; every core by default",
               [&settings](const std::string& text) {

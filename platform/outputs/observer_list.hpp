@@ -20,6 +20,9 @@ class ObserverList : public DeviceObserver {
   bool wants_slices() const override {
     return std::ranges::any_of(observers_, &DeviceObserver::wants_slices);
   }
+  bool wants_history() const override {
+    return std::ranges::any_of(observers_, &DeviceObserver::wants_history);
+  }
   void on_skip(const Skip& skip) override { all(&DeviceObserver::on_skip, skip); }
   void on_section(std::string_view name, std::uint64_t start_cycle) override {
     all(&DeviceObserver::on_section, name, start_cycle);

@@ -21,6 +21,7 @@ class ResultCollector : public DeviceObserver {
   void on_job_start(std::uint64_t cycle) override;
   void on_job_end(std::uint64_t cycle, const JobResult& job) override;
   bool wants_slices() const override { return false; }
+  bool wants_history() const override { return false; }
   void on_interrupt_line(std::uint64_t cycle, bool high) override;
 
   const RunResult& result() const { return result_; }

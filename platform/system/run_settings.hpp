@@ -15,9 +15,9 @@ inline constexpr unsigned max_threads = 1024;
 
 struct RunSettings {
   bool timing_only = false;
-  bool fast_forward = true;  ///< Only a timing-only run can.
-  unsigned threads = 0;      ///< 0 uses every core.
-  std::string simd;          ///< Empty picks the best target.
+  bool fast_forward = true;
+  unsigned threads = 0;  ///< 0 uses every core.
+  std::string simd;      ///< Empty picks the best target.
   bool strict = false;
   std::uint64_t watchdog_cycles = 0;    ///< 0 for no limit.
   std::vector<std::string> injections;  ///< Faults, as --inject takes them.

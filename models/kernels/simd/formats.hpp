@@ -22,6 +22,12 @@ HWY_INLINE Packed<T> load_bits(const std::uint8_t* from, std::int64_t count) {
 #if HWY_TARGET == HWY_AVX3 && !HWY_MEM_OPS_MIGHT_FAULT
   return hn::MaskedLoad(hn::FirstN(packed, count), packed, reinterpret_cast<const T*>(from));
 #else
+#if HWY_TARGET == HWY_AVX2 && !HWY_IS_ASAN
+  if constexpr (sizeof(T) == 4) {
+    return {
+        _mm256_maskload_epi32(reinterpret_cast<const int*>(from), hn::FirstN(packed, count).raw)};
+  }
+#endif
   T values[lanes] = {};
   for (std::int64_t i = 0; i < count; ++i) std::memcpy(values + i, from + i * sizeof(T), sizeof(T));
   return hn::LoadU(packed, values);
@@ -38,6 +44,12 @@ HWY_INLINE void store_bits(Packed<T> bits, std::uint8_t* to, std::int64_t count)
 #if HWY_TARGET == HWY_AVX3 && !HWY_MEM_OPS_MIGHT_FAULT
   hn::BlendedStore(bits, hn::FirstN(packed, count), packed, reinterpret_cast<T*>(to));
 #else
+#if HWY_TARGET == HWY_AVX2 && !HWY_IS_ASAN
+  if constexpr (sizeof(T) == 4) {
+    return _mm256_maskstore_epi32(reinterpret_cast<int*>(to), hn::FirstN(packed, count).raw,
+                                  bits.raw);
+  }
+#endif
   T values[lanes];
   hn::StoreU(bits, packed, values);
   for (std::int64_t i = 0; i < count; ++i) std::memcpy(to + i * sizeof(T), values + i, sizeof(T));
@@ -94,6 +106,25 @@ HWY_INLINE Vec load_as(const std::uint8_t* from, std::int64_t count) {
   return decode<dtype>(load_bits<Bits<dtype>>(from, count));
 }
 
+HWY_INLINE Vec load_first(const float* from, std::int64_t count) {
+  return load_as<FMX_DTYPE_FP32>(reinterpret_cast<const std::uint8_t*>(from), count);
+}
+
+HWY_INLINE void store_first(Vec value, float* to, std::int64_t count) {
+  store_bits<std::uint32_t>(hn::BitCast(bits_tag, value), reinterpret_cast<std::uint8_t*>(to),
+                            count);
+}
+
+HWY_INLINE Vec flushed(Vec value) {
+  const auto is_tiny = hn::Lt(hn::Abs(value), splat(std::numeric_limits<float>::min()));
+  return hn::IfThenElse(is_tiny, hn::And(value, hn::SignBit(tag)), value);
+}
+
+/// One NaN for all.
+HWY_INLINE Vec canonical(Vec value) {
+  return hn::IfThenElse(hn::IsNaN(value), hn::BitCast(tag, hn::Set(bits_tag, 0x7fc00000)), value);
+}
+
 /// The one element at `from`, in every lane.
 template <fmx_dtype_t dtype>
 HWY_INLINE Vec splat_as(const std::uint8_t* from) {
@@ -121,13 +152,8 @@ HWY_INLINE std::uint64_t store_as(Vec value, std::uint8_t* to, std::int64_t coun
       overflows = hn::CountTrue(tag, hn::And(overflowed, hn::FirstN(tag, count)));
     }
   }
-  if (dtype != FMX_DTYPE_FP16 && rounding.flush_subnormals) {
-    const auto is_tiny = hn::Lt(hn::Abs(value), splat(std::numeric_limits<float>::min()));
-    value = hn::IfThenElse(is_tiny, hn::And(value, hn::SignBit(tag)), value);
-  }
-  const Vec canonical_nan = hn::BitCast(tag, hn::Set(bits_tag, 0x7fc00000));
-  value = hn::IfThenElse(hn::IsNaN(value), canonical_nan, value);
-  store_bits<Bits<dtype>>(encode<dtype>(value), to, count);
+  if (dtype != FMX_DTYPE_FP16 && rounding.flush_subnormals) value = flushed(value);
+  store_bits<Bits<dtype>>(encode<dtype>(canonical(value)), to, count);
   return overflows;
 }
 

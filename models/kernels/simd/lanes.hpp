@@ -25,6 +25,29 @@ HWY_INLINE Vec splat(float value) { return hn::Set(tag, value); }
 HWY_INLINE Vec load(const float* from) { return hn::LoadU(tag, from); }
 HWY_INLINE void store(Vec value, float* to) { hn::StoreU(value, tag, to); }
 
+/// The result of a step, given also that of the same step on doubled operands. AArch64 flushes what
+/// is subnormal before rounding, and so loses the results that round up to the least normal number.
+HWY_INLINE float flushed_after_rounding(float result, [[maybe_unused]] float doubled) {
+#if defined(__aarch64__)
+  if (result == 0 && std::abs(doubled) == 2 * std::numeric_limits<float>::min()) return doubled / 2;
+#endif
+  return result;
+}
+
+HWY_INLINE Vec product(Vec a, Vec b) {
+#if FUSEMAX_X86_VECTORS
+  return hn::Mul(a, b);
+#else
+  float x[lanes], y[lanes];
+  store(a, x);
+  store(b, y);
+  for (std::int64_t i = 0; i < lanes; ++i) {
+    y[i] = flushed_after_rounding(x[i] * y[i], 2 * x[i] * y[i]);
+  }
+  return load(y);
+#endif
+}
+
 /// a * b + c, rounded once. Highway's portable MulAdd rounds twice.
 HWY_INLINE Vec fused(Vec a, Vec b, Vec c) {
 #if FUSEMAX_X86_VECTORS
@@ -34,7 +57,9 @@ HWY_INLINE Vec fused(Vec a, Vec b, Vec c) {
   store(a, x);
   store(b, y);
   store(c, z);
-  for (std::int64_t i = 0; i < lanes; ++i) z[i] = std::fma(x[i], y[i], z[i]);
+  for (std::int64_t i = 0; i < lanes; ++i) {
+    z[i] = flushed_after_rounding(std::fma(x[i], y[i], z[i]), std::fma(2 * x[i], y[i], 2 * z[i]));
+  }
   return load(z);
 #endif
 }

@@ -1,5 +1,5 @@
-// Moves blocks between any operand and the one form that the arithmetic works on: fp32 rows of
-// whole vectors. An operand that has this form already is used where it lies.
+// Moves blocks between any operand and the one form that the arithmetic works on: rows of fp32. An
+// operand that has this form already is used where it lies.
 
 namespace fusemax::kernels::HWY_NAMESPACE {
 
@@ -11,17 +11,34 @@ struct Floats {
   Floats from(std::int64_t i, std::int64_t j) const { return {row(i) + j, row_stride}; }
 };
 
-HWY_INLINE bool is_floats(const View& view, std::int64_t cols) {
-  return view.dtype == FMX_DTYPE_FP32 && view.col_stride == 1 && cols % lanes == 0;
+HWY_INLINE bool has_float_rows(const View& view) {
+  return view.dtype == FMX_DTYPE_FP32 && view.col_stride == 1;
 }
 
 HWY_INLINE Floats as_floats(const View& view) {
   return {reinterpret_cast<float*>(view.data), view.row_stride};
 }
 
-template <fmx_dtype_t dtype>
-void widen_from(View from, std::int64_t rows, std::int64_t cols, Floats to) {
+/// With rows of a known length, the commonest blocks need no inner loop.
+template <fmx_dtype_t dtype, int vectors>
+HWY_INLINE void widen_short_rows(View from, std::int64_t rows, Floats to) {
   constexpr std::int64_t size = sizeof(Bits<dtype>);
+  for (; rows != 0; --rows, from.data += from.row_stride * size, to.data += to.row_stride) {
+#pragma GCC unroll 8
+    for (int v = 0; v < vectors; ++v) {
+      store(load_as<dtype>(from.data + v * lanes * size, lanes), to.data + v * lanes);
+    }
+  }
+}
+
+template <fmx_dtype_t dtype>
+void widen_from(const View& source, std::int64_t rows, std::int64_t cols, Floats to) {
+  constexpr std::int64_t size = sizeof(Bits<dtype>);
+  const View from = source;  // which no store can alias
+  if (FUSEMAX_X86_VECTORS && from.col_stride == 1) {
+    if (cols == 16) return widen_short_rows<dtype, 16 / lanes>(from, rows, to);
+    if (cols == 64) return widen_short_rows<dtype, 64 / lanes>(from, rows, to);
+  }
   for (std::int64_t i = 0; i < rows; ++i) {
     const std::uint8_t* in = from.data + i * from.row_stride * size;
     float* out = to.row(i);
@@ -54,7 +71,7 @@ inline void widen(const View& from, std::int64_t rows, std::int64_t cols, Floats
 
 /// The block as Floats, copied to `room` if need be.
 HWY_INLINE Floats stage(const View& from, std::int64_t rows, std::int64_t cols, float* room) {
-  if (is_floats(from, cols)) return as_floats(from);
+  if (has_float_rows(from)) return as_floats(from);
   const bool is_one_row = from.row_stride == 0;
   const Floats staged{room, is_one_row ? 0 : whole_vectors(cols)};
   widen(from, is_one_row ? 1 : rows, cols, staged);
@@ -91,10 +108,11 @@ inline std::uint64_t narrow(Floats from, std::int64_t rows, std::int64_t cols, c
   }
 }
 
-/// The width of the next strip of columns. A ragged end gets a strip of its own, so that the
-/// columns before it need no staging.
-HWY_INLINE std::int64_t strip_cols(std::int64_t cols_left, std::int64_t widest) {
-  return cols_left < lanes ? cols_left : std::min(widest, cols_left / lanes * lanes);
+/// The height of the next block of a strip of columns, which fits the room for staging.
+HWY_INLINE std::int64_t strip_rows(std::int64_t rows_left, std::int64_t cols) {
+  const std::int64_t row_values = whole_vectors(cols);
+  return rows_left * row_values <= Scratch::staged_values ? rows_left
+                                                          : Scratch::staged_values / row_values;
 }
 
 }  // namespace fusemax::kernels::HWY_NAMESPACE

@@ -13,18 +13,33 @@ void copy_elements(View to, View from, std::int64_t rows, std::int64_t cols) {
 }
 
 #if FUSEMAX_X86_VECTORS
-/// Transposes a square whose lines are 16 bytes long. Interleaving the first half of the lines with
-/// the second, once for each bit of a line's number, is a transpose.
-template <typename T>
-HWY_INLINE void transpose_square(std::uint8_t* to, std::int64_t to_stride_bytes,
-                                 const std::uint8_t* from, std::int64_t from_stride_bytes) {
+/// 16 bytes from each of several places, `apart_bytes` from each other.
+template <std::size_t squares>
+HWY_INLINE auto load_lines(const std::uint8_t* from, std::int64_t apart_bytes) {
+  const hn::FixedTag<std::uint8_t, 16 * squares> bytes;
+  if constexpr (squares == 1) {
+    return hn::LoadU(bytes, from);
+  } else {
+    return hn::Combine(bytes,
+                       load_lines<squares / 2>(from + squares / 2 * apart_bytes, apart_bytes),
+                       load_lines<squares / 2>(from, apart_bytes));
+  }
+}
+
+/// Transposes squares whose lines are 16 bytes long, and which end up side by side. Interleaving
+/// the first half of the lines with the second, once for each bit of a line's number, is a
+/// transpose.
+template <typename T, std::size_t squares>
+HWY_INLINE void transpose_squares(std::uint8_t* to, std::int64_t to_stride_bytes,
+                                  const std::uint8_t* from, std::int64_t from_stride_bytes) {
   constexpr int side = 16 / sizeof(T);
-  const hn::Full128<T> line;
-  const hn::Full128<std::uint8_t> bytes;
+  const hn::FixedTag<T, side * squares> line;
+  const hn::FixedTag<std::uint8_t, 16 * squares> bytes;
   hn::Vec<decltype(line)> lines[side], mixed[side];
 #pragma GCC unroll 16
   for (int i = 0; i < side; ++i) {
-    lines[i] = hn::BitCast(line, hn::LoadU(bytes, from + i * from_stride_bytes));
+    lines[i] = hn::BitCast(
+        line, load_lines<squares>(from + i * from_stride_bytes, side * from_stride_bytes));
   }
 #pragma GCC unroll 4
   for (int round = 0; round < std::countr_zero(unsigned{side}); ++round) {
@@ -41,6 +56,28 @@ HWY_INLINE void transpose_square(std::uint8_t* to, std::int64_t to_stride_bytes,
     hn::StoreU(hn::BitCast(bytes, lines[i]), bytes, to + i * to_stride_bytes);
   }
 }
+
+/// Does the first `rows` of the columns from `first` on, as far as they make whole runs of squares.
+/// Returns the first column that is left.
+template <typename T, std::size_t squares>
+std::int64_t transpose_in_squares(View to, View from, std::int64_t rows, std::int64_t first,
+                                  std::int64_t cols) {
+  constexpr std::int64_t size = sizeof(T);
+  constexpr std::int64_t side = 16 / size;
+  constexpr std::int64_t width = side * squares;
+  constexpr std::int64_t band = 64 / size;  // a cache line of `to`
+  const std::int64_t end = first + (cols - first) / width * width;
+  for (; first < end; first += band) {
+    for (std::int64_t i = 0; i < rows; i += side) {
+      for (std::int64_t j = first; j < std::min(first + band, end); j += width) {
+        transpose_squares<T, squares>(
+            to.data + (i * to.row_stride + j) * size, to.row_stride * size,
+            from.data + (i + j * from.col_stride) * size, from.col_stride * size);
+      }
+    }
+  }
+  return end;
+}
 #endif
 
 /// `to` is contiguous along its rows, and `from` along its columns.
@@ -50,18 +87,9 @@ void transpose(View to, View from, std::int64_t rows, std::int64_t cols) {
   std::int64_t done_rows = 0;
   std::int64_t done_cols = 0;
 #if FUSEMAX_X86_VECTORS
-  constexpr std::int64_t side = 16 / size;
-  constexpr std::int64_t band = 64 / size;  // a cache line of `to`
-  done_rows = rows / side * side;
-  done_cols = cols / side * side;
-  for (std::int64_t first = 0; first < done_cols; first += band) {
-    for (std::int64_t i = 0; i < done_rows; i += side) {
-      for (std::int64_t j = first; j < std::min(first + band, done_cols); j += side) {
-        transpose_square<T>(to.data + (i * to.row_stride + j) * size, to.row_stride * size,
-                            from.data + (i + j * from.col_stride) * size, from.col_stride * size);
-      }
-    }
-  }
+  done_rows = rows - rows % (16 / size);
+  done_cols = transpose_in_squares<T, sizeof(Vec) / 16>(to, from, done_rows, 0, cols);
+  done_cols = transpose_in_squares<T, 1>(to, from, done_rows, done_cols, cols);
 #endif
   if (done_cols < cols) {
     copy_elements<size>(to.from(0, done_cols), from.from(0, done_cols), done_rows,
@@ -76,6 +104,7 @@ template <typename T>
 void copy_as(View to, View from, std::int64_t rows, std::int64_t cols) {
   constexpr std::int64_t size = sizeof(T);
   if (to.col_stride == 1 && from.col_stride == 1) {
+    if (to.row_stride == cols && from.row_stride == cols) cols *= std::exchange(rows, 1);
     for (std::int64_t i = 0; i < rows; ++i) {
       std::memcpy(to.data + i * to.row_stride * size, from.data + i * from.row_stride * size,
                   cols * size);
@@ -116,6 +145,10 @@ ValueEvents scan_as(View values, std::int64_t rows, std::int64_t cols) {
 }
 
 inline ValueEvents scan(View values, std::int64_t rows, std::int64_t cols) {
+  if (values.is_column_major(rows, cols)) {
+    values = values.transposed();
+    std::swap(rows, cols);
+  }
   if (values.dtype == FMX_DTYPE_FP16) return scan_as<FMX_DTYPE_FP16>(values, rows, cols);
   if (values.dtype == FMX_DTYPE_BF16) return scan_as<FMX_DTYPE_BF16>(values, rows, cols);
   if (values.dtype == FMX_DTYPE_FP32) return scan_as<FMX_DTYPE_FP32>(values, rows, cols);

@@ -16,6 +16,7 @@ class JobTable : public DeviceObserver {
   void on_job_start(std::uint64_t cycle) override;
   void on_job_end(std::uint64_t cycle, const JobResult& result) override;
   bool wants_slices() const override { return false; }
+  bool wants_history() const override { return false; }
   void end_run(double simulated_seconds) { simulated_seconds_ = simulated_seconds; }
 
   /// Adds the members "jobs" and "simulated_seconds".

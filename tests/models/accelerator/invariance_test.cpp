@@ -1,5 +1,6 @@
 // How the platform is simulated changes no value and no count.
 #include <algorithm>
+#include <cmath>
 
 #include "accelerator_test.hpp"
 
@@ -36,6 +37,75 @@ TEST_F(Invariance, DmiQuantumPollingAndAddressesChangeNothing) {
       if (variant == 0) std::tie(first_bits, first_counts) = std::pair(bits, counts_of(result));
       EXPECT_EQ(bits, first_bits);
       EXPECT_EQ(counts_of(result), first_counts);
+    }
+  }
+}
+
+TEST_F(Invariance, ThreadsAndTimingAPeriodOnceChangeNothing) {
+  std::vector<std::uint32_t> first_bits;
+  std::vector<std::uint64_t> first_counts;
+  for (int variant = 0; variant < 4; ++variant) {
+    SCOPED_TRACE(variant);
+    PlatformOptions options = small_hardware();
+    options.accelerator.hardware.buffer.size_bytes = 1 << 20;
+    options.accelerator.fast_forward = variant % 2 == 1;
+    options.accelerator.kernels.threads = 1 + variant;
+    power_up(options);
+    const fmx_job_t job = attention_job(390, 8);
+    for (std::uint64_t region = 0; region < FMX_ATTENTION_REGION_OUT; ++region) {
+      fill_randomly(job.regions[region].memory, region);
+    }
+    ASSERT_EQ(run(job), FMX_OK);
+    const auto bits = read<std::uint32_t>(job.regions[FMX_ATTENTION_REGION_OUT].memory);
+    if (variant == 0) std::tie(first_bits, first_counts) = std::pair(bits, counts_of(result));
+    EXPECT_EQ(bits, first_bits);
+    EXPECT_EQ(counts_of(result), first_counts);
+  }
+}
+
+/// Narrows each row of region 0 into region 1, with a snapshot in region 2 after it.
+void narrow_rows(fmx_stream_t* s, std::uint64_t rows, std::uint64_t cols) {
+  const fmx_size_t one = fmx_fixed(1), width = fmx_fixed(cols);
+  const fmx_tensor_t from = fmx_tensor(s, "from", {0, 0}, FMX_DTYPE_FP32, rows * cols);
+  const fmx_tensor_t to = fmx_tensor(s, "to", {1, 0}, FMX_DTYPE_FP16, rows * cols);
+  const fmx_buffer_t wide = fmx_buffer(s, "wide", FMX_SPACE_GLOBAL, FMX_DTYPE_FP32, 1, cols, 4);
+  const fmx_buffer_t half = fmx_buffer(s, "half", FMX_SPACE_GLOBAL, FMX_DTYPE_FP16, 1, cols, 4);
+  const fmx_affine_t row = fmx_index(fmx_loop(s, rows, 1));
+  const auto row_of = [&](fmx_tensor_t tensor) {
+    return fmx_moved(fmx_tensor_view(tensor, one, width, 0, 1), row,
+                     static_cast<std::int64_t>(cols));
+  };
+  const fmx_view_t in = fmx_next_slot(s, wide, one, width);
+  const fmx_view_t out = fmx_next_slot(s, half, one, width);
+  fmx_load(s, "fetch", in, row_of(from));
+  fmx_copy(s, "narrow", out, in);
+  fmx_store(s, "put", row_of(to), out);
+  fmx_snapshot_indexed(s, {2, 0}, row, rows);
+  fmx_end(s);
+}
+
+TEST_F(Invariance, EventsCountAsTheirOperationsRetireWhoeverComputesThem) {
+  constexpr std::uint64_t rows = 200, cols = 16384;
+  std::vector<float> values(rows * cols);
+  values[70 * cols] = values[71 * cols - 1] = values[150 * cols + 5] = 1e6;
+  values[30 * cols] = NAN;
+  for (int variant = 0; variant < 3; ++variant) {
+    SCOPED_TRACE(variant);
+    PlatformOptions options;
+    options.accelerator.dmi = variant != 0;
+    options.accelerator.kernels.threads = variant == 1 ? 1 : 3;
+    power_up(options);
+    const fmx_job_t job = make_job([](fmx_stream_t* s) { narrow_rows(s, rows, cols); });
+    write(job.regions[0].memory, values);
+    ASSERT_EQ(run(job), FMX_OK);
+    EXPECT_THAT(platform().last_job()->first_overflow.value().loop_indices, ElementsAre(70));
+    const auto snapshots = read<std::uint64_t>(job.regions[2].memory);
+    for (std::uint64_t row = 0; row < rows; ++row) {
+      const std::uint64_t* counts = &snapshots[row * FMX_COUNTER_SLOTS];
+      const std::uint64_t overflows = (row >= 70 ? 2 : 0) + (row >= 150 ? 1 : 0);
+      ASSERT_EQ(counts[FMX_COUNTER_OVERFLOWS], overflows) << row;
+      ASSERT_EQ(counts[FMX_COUNTER_INFINITIES], overflows) << row;
+      ASSERT_EQ(counts[FMX_COUNTER_NANS], row >= 30 ? 1U : 0U) << row;
     }
   }
 }

@@ -109,6 +109,17 @@ TEST(Matmul, RoundsOnceForEachStepInAscendingOrder) {
   EXPECT_EQ(dot({-1, 1 + 0x1p-20F}, {1, 1 - 0x1p-20F}, FMX_SPACE_LINK), -0x1p-40F);
 }
 
+TEST(Underflow, IsJudgedAfterRoundingTo24Bits) {
+  constexpr float least = 0x1p-126F;
+  // (1 + x)(1 - x) is just below 1, and rounds to it. The last place below 1 is 2^-24.
+  constexpr float above = (1 + 0x1p-23F) * 0x1p-63F, below = (1 - 0x1p-23F) * 0x1p-63F;
+  EXPECT_EQ(evaluate(FMX_OP_MULTIPLY, {above, -above}, below), (std::vector{least, -least}));
+  EXPECT_EQ(dot({above}, {below}, FMX_SPACE_LINK), least);
+  EXPECT_EQ(evaluate(FMX_OP_MULTIPLY, {1 - 0x1p-24F}, least)[0], 0);
+  EXPECT_EQ(dot({1, 0x1p-75F}, {least, -0x1p-76F}, FMX_SPACE_LINK), least);
+  EXPECT_EQ(dot({1, 0x1.000002p-75F}, {least, -0x1p-76F}, FMX_SPACE_LINK), 0);
+}
+
 TEST(Matmul, AZeroInATileSlotHidesWhatIsNotFinite) {
   EXPECT_EQ(dot({NAN, 2, INFINITY}, {0, 3, -0.0F}, FMX_SPACE_TILE), 6);
   EXPECT_EQ(dot({NAN, 2, INFINITY}, {0, 3, 1}, FMX_SPACE_TILE), INFINITY);

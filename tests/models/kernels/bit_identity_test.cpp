@@ -38,6 +38,7 @@ class RandomOperation {
     choose_shape(is_product);
     operation.diagonal = below(2 * operation.cols + operation.rows) - 2 * operation.cols;
     odd_one_in_ = pick({4, 300, 1 << 30});
+    is_near_underflow_ = seed % 5 == 0;
     const std::int64_t rows = operation.rows, cols = operation.cols, depth = operation.depth;
     const std::int64_t result_rows = kind.opcode >= FMX_OP_REDUCE_SUM ? 1 : rows;
     operation.d = place(result_rows, cols, cols + pick({0, 3, 16}), 1, false);
@@ -66,7 +67,7 @@ class RandomOperation {
   }
   std::uint64_t size() {
     return pick<std::int64_t>(
-        {1, 1 + below(20), 16 + 16 * below(9), 1 + below(150), 256 + below(40)});
+        {1, 1 + below(8), 1 + below(20), 16 + 16 * below(9), 1 + below(150), 256 + below(40)});
   }
 
   void choose_shape(bool is_product) {
@@ -78,6 +79,11 @@ class RandomOperation {
   }
 
   float value() {
+    // Their products and quotients lie a few last places either side of the least normal number.
+    if (is_near_underflow_) {
+      const float near_one = 1 + static_cast<float>(below(9) - 4) * 0x1p-23F;
+      return near_one * pick({0x1p-63F, 0x1p-63F, -0x1p-63F, 0x1p63F, 0x1p-125F, 0.0F});
+    }
     if (below(odd_one_in_) == 0) {
       return pick({0.0F, -0.0F, 0.0F, INFINITY, -INFINITY, -NAN, 1e-40F, -2e-38F, 3e-6F, 65504.0F,
                    -65519.0F, 3.4e38F, -3.39e38F, 88.5F, -87.3F});
@@ -121,6 +127,7 @@ class RandomOperation {
 
   std::mt19937_64 random_;
   int odd_one_in_ = 1;
+  bool is_near_underflow_ = false;
 };
 
 /// Software sees a slot only through an operation, which flushes it and makes its NaNs canonical.

@@ -3,15 +3,36 @@
 #include <bit>
 #include <cmath>
 #include <cstring>
+#include <limits>
 #include <numbers>
 #include <span>
+#include <utility>
 
 #include "fusemax/models/kernels/polynomials.hpp"
 
 namespace fusemax {
 namespace {
 
-float fma_scalar(float a, float b, float c) { return flush_scalar(std::fma(a, b, c)); }
+#if defined(__aarch64__)
+using Half = __fp16;
+#else
+using Half = _Float16;
+#endif
+
+/// IEEE 754 rounds a subnormal result to fewer than 24 bits, which can carry it up to the least
+/// normal number. Scaled, it has all 24.
+float fma_scalar(float a, float b, float c) {
+  const float result = std::fma(a, b, c);
+  if (std::abs(result) != std::numeric_limits<float>::min()) return flush_scalar(result);
+  const auto [small, large] = std::abs(a) < std::abs(b) ? std::pair(a, b) : std::pair(b, a);
+  const bool is_tiny = std::abs(std::fma(small * 256, large, c * 256)) < 256 * std::abs(result);
+  return is_tiny ? std::copysign(0.0F, result) : result;
+}
+float product_scalar(float a, float b) { return fma_scalar(a, b, -0.0F); }
+float quotient_scalar(float a, float b) {
+  const bool is_tiny = std::abs(double{a} / b) < std::numeric_limits<float>::min();
+  return is_tiny ? std::copysign(0.0F, a / b) : a / b;
+}
 float max_scalar(float a, float b) { return b > a ? b : a; }
 
 float polynomial_scalar(std::span<const float> coefficients, float x) {
@@ -68,22 +89,22 @@ float element_scalar(const Operation& operation, Chip& chip, std::int64_t i, std
   const float b = read_scalar(chip, operation.sources[1], i, j);
   switch (operation.opcode) {
     case FMX_OP_COPY:
-      return a * operation.scale;
+      return product_scalar(a, operation.scale);
     case FMX_OP_ADD:
       return a + b;
     case FMX_OP_SUBTRACT:
       return a - b;
     case FMX_OP_MULTIPLY:
-      return a * b;
+      return product_scalar(a, b);
     case FMX_OP_MULTIPLY_ADD:
-      return std::fma(a, b, read_scalar(chip, operation.sources[2], i, j));
+      return fma_scalar(a, b, read_scalar(chip, operation.sources[2], i, j));
     case FMX_OP_DIVIDE:
-      return a == 0 && b == 0 ? 0 : a / b;
+      return a == 0 && b == 0 ? 0 : quotient_scalar(a, b);
     case FMX_OP_MAX:
       return max_scalar(a, b);
     case FMX_OP_EXP:
       return exp2_scalar(
-          flush_scalar(flush_scalar(a - b) * (operation.scale * std::numbers::log2e_v<float>)));
+          product_scalar(flush_scalar(a - b), operation.scale * std::numbers::log2e_v<float>));
     case FMX_OP_RSQRT:
       return 1 / std::sqrt(a);
     case FMX_OP_GELU:
@@ -95,7 +116,7 @@ float element_scalar(const Operation& operation, Chip& chip, std::int64_t i, std
     case FMX_OP_MASK_TRIANGLE:
       return i - j <= operation.diagonal ? a : -INFINITY;
     default:
-      return b == -INFINITY ? b : std::fma(a, operation.scale, b);
+      return b == -INFINITY ? b : fma_scalar(a, operation.scale, b);
   }
 }
 
@@ -113,7 +134,7 @@ float flush_scalar(float value) {
 }
 
 float decode_scalar(const void* from, fmx_dtype_t dtype) {
-  if (dtype == FMX_DTYPE_FP16) return static_cast<float>(load_scalar<_Float16>(from));
+  if (dtype == FMX_DTYPE_FP16) return static_cast<float>(load_scalar<Half>(from));
   if (dtype == FMX_DTYPE_U8) return load_scalar<std::uint8_t>(from);
   if (dtype == FMX_DTYPE_FP32) return load_scalar<float>(from);
   return std::bit_cast<float>(std::uint32_t{load_scalar<std::uint16_t>(from)} << 16);
@@ -122,7 +143,7 @@ float decode_scalar(const void* from, fmx_dtype_t dtype) {
 void encode_scalar(float value, fmx_dtype_t dtype, void* to) {
   if (std::isnan(value)) value = std::bit_cast<float>(0x7fc00000);
   auto bits = std::bit_cast<std::uint32_t>(value);
-  if (dtype == FMX_DTYPE_FP16) bits = std::bit_cast<std::uint16_t>(static_cast<_Float16>(value));
+  if (dtype == FMX_DTYPE_FP16) bits = std::bit_cast<std::uint16_t>(static_cast<Half>(value));
   if (dtype == FMX_DTYPE_BF16) {
     const std::uint32_t dropped = bits & 0xffff;
     bits >>= 16;

@@ -1,113 +1,191 @@
 // Work that overlaps in time gives the result of doing it in order.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <thread>
 
+#include "fusemax/models/kernels/convert.hpp"
+#include "fusemax/models/kernels/footprint.hpp"
 #include "fusemax/models/kernels/kernels.hpp"
-#include "fusemax/models/kernels/work_graph.hpp"
 #include "helpers/dice.hpp"
 
 namespace fusemax {
 namespace {
 
-using kernels::WorkGraph;
-
-TEST(WorkOrder, HoldsWhetherThreadsSpinOrSleep) {
-  using Cell = std::array<std::uint64_t, 4>;
-  using Cells = std::array<Cell, 24>;
-  struct Step {
-    std::size_t to, from;
-    unsigned parts;
-    std::chrono::milliseconds pause;
-
-    void run(Cells& cells, unsigned part) const {
-      for (std::size_t i = 0; i < Cell{}.size(); ++i) {
-        if (part != WorkGraph::all_parts && i % parts != part) continue;
-        cells[to][i] = cells[to][i] * 31 + cells[from][i] + 1;
-      }
-    }
-  };
-  const auto extent = [](const Cell& cell) {
-    const auto begin = reinterpret_cast<std::uintptr_t>(&cell);
-    return kernels::Extent{begin, begin + sizeof cell};
-  };
-  Cells actual{}, expected{};
-  std::array<Step, WorkGraph::places> steps{};
-  WorkGraph graph([&](unsigned place, unsigned part, unsigned /*thread*/) {
-    std::this_thread::sleep_for(steps[place].pause);
-    steps[place].run(actual, part);
-  });
-  test::Dice dice(1);
-  for (int round = 0; round < 20'000; ++round) {
-    const unsigned place = graph.next_place();
-    const Step& step =
-        steps[place] = {dice.between(0, 23) + 0UL, dice.between(0, 23) + 0UL,
-                        dice.pick({1U, 2U, 4U}), std::chrono::milliseconds(dice.one_in(400))};
-    step.run(expected, WorkGraph::all_parts);
-    graph.add({extent(actual[step.to]), {extent(actual[step.from])}}, step.parts, dice.one_in(2));
-    if (!dice.one_in(150)) continue;
-    graph.wait_for(place);
-    ASSERT_EQ(actual[step.to], expected[step.to]);
-    std::this_thread::sleep_for(std::chrono::milliseconds(dice.one_in(2)));
-  }
-  for (unsigned place = 0; place < WorkGraph::places; ++place) graph.wait_for(place);
-  EXPECT_TRUE(graph.is_idle());
-  EXPECT_EQ(actual, expected);
-}
-
 /// Seeded operations and copies among tiles that share half of their rows with each neighbour.
-std::vector<float> after_random_operations(unsigned threads) {
-  constexpr std::int64_t side = 128, tiles = 12;
-  test::Dice dice(2);
-  std::vector<float> memory = dice.normal((tiles + 1) * side * side / 2);
-  for (float& value : memory) value = std::abs(value);
-  std::vector<float> result(memory.size());
-  Kernels arrays({.threads = threads});
-  const auto first_of = [&](std::int64_t tile) { return tile * side * side / 2; };
-  for (int round = 0; round < 600; ++round) {
-    const std::int64_t written = dice.between(0, tiles - 1);
-    const auto apart = [&] { return (written + dice.between(2, tiles - 2)) % tiles; };
-    const auto operand = [&](std::int64_t tile, bool upside_down = false) {
-      const std::int64_t first = first_of(tile) + (upside_down ? (side - 1) * side : 0);
-      return Operand{.space = FMX_SPACE_GLOBAL,
-                     .address = first * sizeof(float),
-                     .row_stride = upside_down ? -side : side,
-                     .col_stride = 1};
-    };
-    if (dice.one_in(30)) {
-      arrays.copy({&memory[first_of(written)], side, 1}, {&memory[first_of(apart())], 1, side},
-                  side, side, FMX_DTYPE_FP32);
-      continue;
+/// Each keeps the values in range, so that a wrong order still shows at the end.
+class RandomWork {
+ public:
+  /// With no threads, each operation ends before the next starts.
+  RandomWork(std::int64_t side, unsigned threads)
+      : side_(side), is_in_step_(threads == 0), arrays_({.threads = std::max(threads, 1U)}) {
+    wide = dice_.normal((tiles + 1) * side * side / 2);
+    for (float& value : wide) value = std::abs(value);
+    narrow_.resize(wide.size());
+    convert_from_fp32(wide, FMX_DTYPE_FP16, narrow_.data());
+  }
+
+  void run(int rounds) {
+    for (int round = 0; round < rounds; ++round) {
+      written_ = dice_.between(0, tiles - 1);
+      const auto kind = dice_.between(0, 11);
+      kind == 0 ? copy() : kind == 1 ? overflow() : kind == 2 ? abreast() : compute(round);
+      // Long enough for the other threads to fall asleep.
+      if (dice_.one_in(100)) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+      if (dice_.one_in(50)) arrays_.finish_copies();
     }
-    // Each of these keeps the values in range, so that a wrong order still shows at the end.
-    Operation operation{.opcode = dice.pick({FMX_OP_EXP, FMX_OP_MATMUL, FMX_OP_REDUCE_MAX}),
-                        .scale = 0.01F,
-                        .rows = dice.pick({1U, 70U, 128U}),
-                        .cols = side,
-                        .depth = 32,
-                        .d = operand(written),
-                        .sources = {operand(apart(), dice.one_in(4)), operand(apart()),
-                                    Operand{.constant = static_cast<float>(round % 7)}}};
-    const OnChipMemory chip{.global = reinterpret_cast<std::uint8_t*>(memory.data())};
-    arrays.start(operation, chip);
-    if (operation.opcode != FMX_OP_MATMUL) continue;
+    arrays_.finish(last_);
+    for (const Ticket ticket : awaited_) overflows.push_back(arrays_.finish(ticket).overflows);
+  }
+
+  std::vector<float> wide;
+  std::vector<std::uint64_t> overflows;
+
+ private:
+  static constexpr std::int64_t tiles = 12;
+
+  std::int64_t first_of(std::int64_t tile) const { return tile * side_ * side_ / 2; }
+  std::int64_t apart() { return (written_ + dice_.between(2, tiles - 2)) % tiles; }
+  Operand tile(std::int64_t number, bool upside_down = false) const {
+    const std::int64_t first = first_of(number) + (upside_down ? (side_ - 1) * side_ : 0);
+    return {.space = FMX_SPACE_LINK,
+            .address = first * sizeof(float),
+            .row_stride = upside_down ? -side_ : side_,
+            .col_stride = 1};
+  }
+  /// Only a few, so that a product often has the a of an earlier one.
+  Operand narrow_tile() {
+    Operand operand = tile(dice_.between(0, 2));
+    operand.space = FMX_SPACE_GLOBAL;
+    operand.dtype = FMX_DTYPE_FP16;
+    operand.address /= 2;
+    return operand;
+  }
+  Operation square(fmx_opcode_t opcode, const Operand& d, const Operand& a) const {
+    const auto side = static_cast<std::uint64_t>(side_);
+    return {.opcode = opcode, .rows = side, .cols = side, .d = d, .sources = {a}};
+  }
+
+  void note(Ticket ticket) {
+    last_ = ticket;
+    if (is_in_step_) arrays_.finish(ticket);
+  }
+  Ticket start(const Operation& operation) {
+    return arrays_.start(operation, {.global = reinterpret_cast<std::uint8_t*>(narrow_.data()),
+                                     .link = reinterpret_cast<std::uint8_t*>(wide.data())});
+  }
+
+  void copy() {
+    note(arrays_.start_copy({&wide[first_of(written_)], side_, 1},
+                            {&wide[first_of(apart())], 1, side_}, side_, side_, FMX_DTYPE_FP32,
+                            false));
+    note(arrays_.start_copy({&narrow_[first_of(dice_.between(0, 2))], side_, 1},
+                            {&narrow_[first_of(dice_.between(4, tiles - 1))], side_, 1}, side_,
+                            side_, FMX_DTYPE_FP16, false));
+  }
+
+  /// The second operation leaves finite values.
+  void overflow() {
+    Operation operation = square(FMX_OP_COPY, narrow_tile(), tile(written_));
+    operation.scale = 1 << 16;
+    const Ticket ticket = start(operation);
+    if (is_in_step_) {
+      overflows.push_back(arrays_.finish(ticket).overflows);
+    } else {
+      awaited_.push_back(ticket);
+    }
+    operation.scale = 1;
+    note(start(operation));
+  }
+
+  void abreast() {
+    Operation operation = square(FMX_OP_RSQRT, tile(written_), tile(apart()));
+    operation.cols /= 4;
+    for (int part = 0; part < 4; ++part) {
+      note(start(operation));
+      operation.d.address += operation.cols * sizeof(float);
+      operation.sources[0].address += operation.cols * sizeof(float);
+    }
+  }
+
+  void compute(int round) {
+    const auto opcode = dice_.pick({FMX_OP_EXP, FMX_OP_MATMUL, FMX_OP_MATMUL, FMX_OP_REDUCE_MAX});
+    const bool is_upside_down = dice_.one_in(4);
+    const Operand a = opcode == FMX_OP_MATMUL ? narrow_tile() : tile(apart(), is_upside_down);
+    Operation operation = square(opcode, tile(written_), a);
+    operation.scale = 0.01F;
+    operation.rows = dice_.pick({std::int64_t{1}, side_ / 2 + 3, side_, side_});
+    operation.depth = side_ / 4;
+    operation.sources[1] = tile(apart());
+    operation.sources[2].constant = static_cast<float>(1 + round % 7);
+    note(start(operation));
+    if (opcode != FMX_OP_MATMUL) return;
     operation.opcode = FMX_OP_RSQRT;
     operation.sources = {operation.d};
-    arrays.start(operation, chip);
+    note(start(operation));
   }
-  arrays.copy({result.data(), 0, 1}, {memory.data(), 0, 1}, 1, memory.size(), FMX_DTYPE_FP32);
-  return result;
+
+  std::int64_t side_;
+  bool is_in_step_;
+  test::Dice dice_{2};
+  std::vector<std::uint16_t> narrow_;
+  std::int64_t written_ = 0;
+  Ticket last_;
+  std::vector<Ticket> awaited_;
+  Kernels arrays_;
+};
+
+TEST(Footprint, AnAccessWaitsForTheLastTaskThatItClashesWith) {
+  using kernels::Footprint;
+  std::array<float, 128> memory{};
+  const auto view = [&](std::size_t first) {
+    return kernels::source_view(&memory[first], FMX_DTYPE_FP32, 0, 1);
+  };
+  const auto copy = [&](std::size_t to, std::size_t from) {
+    return kernels::Task{.cols = 8, .d = view(to), .a = view(from)};
+  };
+  Footprint footprint;
+  footprint.add(copy(0, 32), 0);
+  footprint.stretch(copy(8, 40), 1);
+  footprint.add(copy(64, 0), 2);
+  const auto tasks_before = [&](Footprint::Use use, std::size_t element) {
+    return footprint.tasks_before({view(element).extent(1, 1), 0, 0, use});
+  };
+  EXPECT_EQ(tasks_before(Footprint::Use::read, 15), 2U);
+  EXPECT_EQ(tasks_before(Footprint::Use::read, 16), 0U);
+  EXPECT_EQ(tasks_before(Footprint::Use::read, 47), 0U);
+  EXPECT_EQ(tasks_before(Footprint::Use::copied_to, 47), 2U);
+  EXPECT_EQ(tasks_before(Footprint::Use::computed, 7), 3U);
 }
 
-TEST(WorkOrder, StartedOperationsGiveTheBitsOfOneThread) {
-  const std::vector<float> expected = after_random_operations(1);
-  ASSERT_TRUE(std::isfinite(std::accumulate(expected.begin(), expected.end(), 0.0)));
-  for (const unsigned threads : {2, 3, 8}) {
-    EXPECT_TRUE(after_random_operations(threads) == expected) << threads << " threads";
+struct WorkSize {
+  std::int64_t side;
+  int rounds;
+};
+
+void PrintTo(const WorkSize& size, std::ostream* out) { *out << "side" << size.side; }
+
+class WorkOrder : public testing::TestWithParam<WorkSize> {};
+
+TEST_P(WorkOrder, StartedOperationsGiveTheBitsAndEventsOfOneAtATime) {
+  RandomWork expected(GetParam().side, 0);
+  expected.run(GetParam().rounds);
+  ASSERT_TRUE(std::ranges::all_of(expected.wide, [](float value) { return std::isfinite(value); }));
+  ASSERT_GT(std::ranges::max(expected.overflows), 0U);
+  for (const unsigned threads : {1, 2, 3, 8}) {
+    RandomWork actual(GetParam().side, threads);
+    actual.run(GetParam().rounds);
+    EXPECT_TRUE(actual.wide == expected.wide) << threads << " threads";
+    EXPECT_EQ(actual.overflows, expected.overflows) << threads << " threads";
   }
 }
+
+// In serial chains; near the limit of those; in chains side by side; and shared among threads.
+INSTANTIATE_TEST_SUITE_P(Kernels, WorkOrder,
+                         testing::Values(WorkSize{16, 3000}, WorkSize{64, 800}, WorkSize{96, 400},
+                                         WorkSize{160, 150}),
+                         testing::PrintToStringParamName());
 
 }  // namespace
 }  // namespace fusemax

@@ -4,127 +4,10 @@
 #include <cmath>
 
 #include "helpers/dram_geometry.hpp"
-#include "timed_run.hpp"
+#include "random_stream.hpp"
 
 namespace fusemax::test {
 namespace {
-
-/// Nested loops and conditions around operations on rings. Some go out of bounds, or read slots
-/// that were never written.
-class RandomStream {
- public:
-  RandomStream(fmx_stream_t* stream, Dice& dice) : s_(stream), dice_(dice) {
-    for (std::uint32_t region = 0; region < 2; ++region) {
-      const std::uint64_t elements = dice_.one_in(4) ? dice_.between(500, 20'000) : 1 << 20;
-      tensors_.push_back(fmx_tensor(s_, "t", {region, 0}, FMX_DTYPE_FP32, elements));
-    }
-    for (int phase = 0; phase < 2; ++phase) {
-      fmx_section(s_, phase == 0 ? "first" : "second");
-      tile_ = fmx_buffer(s_, "tile", FMX_SPACE_TILE, FMX_DTYPE_FP32, 8, 8, dice_.between(1, 4));
-      for (fmx_buffer_t& ring : rings_) {
-        ring = fmx_buffer(s_, "ring", FMX_SPACE_GLOBAL, FMX_DTYPE_FP32, 8, 8,
-                          dice_.pick({1, 2, 3, 4, 7, 150}));
-      }
-      loop(6000);
-      fmx_release(s_, 0);
-    }
-  }
-
- private:
-  fmx_affine_t affine(std::int64_t constant, std::int64_t least, std::int64_t most) {
-    fmx_affine_t value = fmx_affine(constant);
-    for (const fmx_loop_t& open : loops_) {
-      if (dice_.one_in(3)) value = fmx_plus_index(value, open, dice_.between(least, most));
-    }
-    return value;
-  }
-
-  void loop(std::int64_t budget) {
-    const std::int64_t iterations = dice_.between(1, std::min<std::int64_t>(budget, 300));
-    const std::int64_t step = dice_.between(1, 8);
-    const std::int64_t extent = iterations * step - dice_.between(0, step - 1);
-    loops_.push_back(
-        dice_.one_in(4)
-            ? fmx_loop_clamped(s_, affine(dice_.between(0, 2 * extent), -5, 5), extent, step)
-            : fmx_loop(s_, extent, step));
-    block(budget / iterations, 2);
-    loops_.pop_back();
-    fmx_end(s_);
-  }
-
-  void block(std::int64_t budget, int conditions) {
-    for (auto count = dice_.between(1, 5); count != 0; --count) {
-      const auto kind = dice_.between(0, 9);
-      if (kind < 2 && budget >= 8 && loops_.size() < 4) {
-        loop(budget / 2);
-      } else if (kind == 2 && conditions != 0) {
-        fmx_if(s_, affine(dice_.between(-60, 60), -2, 2));
-        block(budget / 2, conditions - 1);
-        fmx_else(s_);
-        if (dice_.one_in(2)) block(budget / 2, conditions - 1);
-        fmx_end(s_);
-      } else if (kind == 3) {
-        fmx_advance(s_, dice_.one_in(3) ? tile_ : rings_[dice_.between(0, 2)]);
-      } else if (kind == 4 && dice_.one_in(4)) {
-        const auto wait_for = dice_.between(1, 7);
-        fmx_fence(s_, wait_for, dice_.between(1, 7));
-      } else {
-        operation();
-      }
-    }
-  }
-
-  void operation() {
-    const fmx_size_t size = loops_[dice_.between(0, std::ssize(loops_) - 1)].size;
-    const auto slot = [&](const fmx_buffer_t& buffer) {
-      return fmx_in_slot(fmx_view(buffer, size, size), affine(dice_.between(-1, 1), -1, 1));
-    };
-    const fmx_view_t a = slot(rings_[0]);
-    const fmx_view_t b = slot(rings_[dice_.between(1, 2)]);
-    const fmx_view_t tile = slot(tile_);
-    const fmx_view_t far = fmx_moved(
-        fmx_tensor_view(tensors_[dice_.between(0, 1)], size, size, 8, 1), affine(400, -1, 40), 1);
-    switch (dice_.between(0, 6)) {
-      case 0:
-        return fmx_load(s_, "load", dice_.one_in(2) ? a : b, far);
-      case 1:
-        return fmx_store(s_, "store", far, b);
-      case 2:
-        return fmx_matmul(s_, "product", tile, a, b, fmx_constant(0));
-      case 3:
-        return fmx_copy(s_, "drain", b, tile);
-      case 4:
-        return fmx_reduce_max(s_, "max", fmx_view(rings_[1], fmx_fixed(1), size), tile,
-                              fmx_constant(0));
-      case 5:
-        return fmx_exp(s_, "exp", a, b, a, 1);
-      default:
-        return fmx_add(s_, "add", b, a, slot(rings_[1]));
-    }
-  }
-
-  fmx_stream_t* s_;
-  Dice& dice_;
-  std::vector<fmx_tensor_t> tensors_;
-  std::array<fmx_buffer_t, 3> rings_{};
-  fmx_buffer_t tile_{};
-  std::vector<fmx_loop_t> loops_;
-};
-
-RunChoices random_choices(Dice& dice) {
-  RunChoices choices;
-  HardwareConfig& hardware = choices.hardware;
-  hardware.array2d.rows = hardware.array2d.cols = 8;
-  hardware.array1d.lanes = dice.pick({4, 16});
-  hardware.dram.latency_cycles = dice.pick({0, 3, 20});
-  hardware.dram.bytes_per_second = hardware.clock.frequency_hz * dice.between(8, 64);
-  hardware.scoreboard.window = dice.pick({1, 2, 5, 16, 40});
-  choices.strict = dice.one_in(8);
-  choices.watchdog_cycles = dice.one_in(6) ? dice.between(1, 30'000) : 0;
-  choices.bad_address = dice.one_in(8) ? TimedRun::address_of(0) + dice.between(0, 40'000) : 0;
-  choices.sample_period_cycles = dice.between(300, 3000);
-  return choices;
-}
 
 void expect_sums(const TimedRun& run) {
   std::uint64_t busy_cycles = 0;
@@ -150,7 +33,6 @@ void expect_same(const TimedRun& fast, const TimedRun& full) {
   EXPECT_EQ(fast.result.counters, full.result.counters);
   EXPECT_EQ(fast.fault(), full.fault());
   EXPECT_EQ(fast.warnings, full.warnings);
-  EXPECT_TRUE(fast.samples == full.samples);
   EXPECT_TRUE(std::ranges::equal(fast.result.layout_losses, full.result.layout_losses, {},
                                  &LayoutLoss::cycles, &LayoutLoss::cycles));
   EXPECT_TRUE(std::ranges::equal(fast.result.labels, full.result.labels, {},
@@ -174,6 +56,7 @@ void expect_exact_skips(void (*vary)(HardwareConfig&, Dice&)) {
     choices.quantum_cycles = dice.pick({1, 100, 100'000});
     const TimedRun fast(stream, choices);
     expect_same(fast, full);
+    EXPECT_TRUE(fast.samples == full.samples);
     expect_sums(full);
     expect_sums(fast);
     skipping_runs += fast.operations < full.operations;
@@ -194,6 +77,58 @@ TEST(FastForward, GivesThemOnBankedDramAndWithOverheadsToo) {
     hardware.array2d.fill_cycles = dice.pick({0, 9});
     hardware.array2d.drain_cycles = dice.pick({0, 4});
   });
+}
+
+TEST(FastForward, GivesThemWhereItReplaysTheEdgeOfATriangle) {
+  int replaying_runs = 0;
+  for (int seed = 0; seed < 150 && !HasFailure(); ++seed) {
+    SCOPED_TRACE(seed);
+    Dice dice(seed);
+    RunChoices choices = random_choices(dice);
+    choices.watchdog_cycles *= 8;
+    choices.hardware.commands.issue_cycles = dice.pick({0, 0, 0, 2});
+    if (dice.one_in(8)) choose_banked_dram(choices.hardware.dram, dice);
+    const auto stream =
+        build([&](fmx_stream_t* s) { RandomStream(s, dice, RandomStream::Kind::triangles); },
+              choices.hardware);
+    const TimedRun full(stream, choices);
+    choices.fast_forward = true;
+    const TimedRun watched(stream, choices);
+    expect_same(watched, full);
+    EXPECT_TRUE(watched.samples == full.samples);
+    choices.is_watched = false;
+    const TimedRun fast(stream, choices);
+    expect_same(fast, full);
+    // Its history may lag, but is never ahead.
+    EXPECT_TRUE(std::ranges::equal(fast.samples, full.samples, [](const auto& a, const auto& b) {
+      return std::ranges::equal(a, b, std::less_equal());
+    }));
+    replaying_runs += fast.operations < watched.operations;
+  }
+  EXPECT_GT(replaying_runs, 60);
+}
+
+TEST(FastForward, GivesThemWithValuesAndStillComputesEveryOperation) {
+  int skipping_runs = 0;
+  for (int seed = 0; seed < 300 && !HasFailure(); ++seed) {
+    SCOPED_TRACE(seed);
+    Dice dice(seed);
+    RunChoices choices = random_choices(dice);
+    choices.is_watched = false;
+    choices.hardware.commands.issue_cycles = dice.pick({0, 0, 0, 2});
+    const auto stream =
+        build([&](fmx_stream_t* s) { RandomStream(s, dice, RandomStream::Kind::on_chip); },
+              choices.hardware);
+    const TimedRun full(stream, choices);
+    choices.times_periods_once = true;
+    choices.quantum_cycles = dice.pick({1, 100, 100'000});
+    const TimedRun fast(stream, choices);
+    expect_same(fast, full);
+    EXPECT_TRUE(fast.samples == full.samples);
+    EXPECT_EQ(fast.digest, full.digest);
+    skipping_runs += fast.operations < full.operations;
+  }
+  EXPECT_GT(skipping_runs, 100);
 }
 
 void load_rows(fmx_stream_t* s, std::uint64_t rows, std::uint64_t outer, std::uint64_t inner) {
@@ -262,6 +197,27 @@ TEST(FastForward, TellsApartTransfersInFlightThatDifferOnlyInTheirCounts) {
       choices);
   EXPECT_EQ(run[FMX_COUNTER_DRAM_BURSTS], 1000U * (1 + 2));
   EXPECT_LT(run.operations, 200U);
+}
+
+TEST(FastForward, ReplaysNoIterationThatReadsAnUnwrittenSlot) {
+  RunChoices choices{.fast_forward = true, .is_watched = false};
+  choices.hardware.scoreboard.window = 2;
+  const TimedRun run(
+      [](fmx_stream_t* s) {
+        const fmx_view_t ring = whole(s, FMX_SPACE_GLOBAL, 1, 4, 6);
+        const fmx_view_t result = whole(s, FMX_SPACE_GLOBAL, 1, 4);
+        for (const int slot : {0, 1, 2, 3, 4})
+          fmx_copy(s, "fill", fmx_in_slot(ring, fmx_affine(slot)), fmx_constant(0));
+        const fmx_loop_t round = fmx_loop(s, 6, 1);
+        const fmx_loop_t across = fmx_loop(s, 400, 1);
+        fmx_copy(s, "pad", result, fmx_constant(0));
+        fmx_loop_clamped(s, fmx_plus_index(fmx_affine(-300), across, 1), 100, 1);
+        fmx_copy(s, "read", result, fmx_in_slot(ring, fmx_index(round)));
+        for (int level = 0; level < 3; ++level) fmx_end(s);
+      },
+      choices);
+  ASSERT_EQ(run.warnings.size(), 1U);
+  EXPECT_NE(run.warnings[0].find("[5, 301, 0]"), std::string::npos) << run.warnings[0];
 }
 
 TEST(FastForward, NeverSkipsASnapshot) {

@@ -13,6 +13,8 @@ namespace fusemax::test {
 struct RunChoices {
   HardwareConfig hardware;
   bool fast_forward = false;
+  bool times_periods_once = false;
+  bool is_watched = true;
   bool strict = false;
   std::uint64_t watchdog_cycles = 0;
   std::uint64_t quantum_cycles = UINT32_MAX;
@@ -38,7 +40,8 @@ class TimedRun : Machine, JobObserver {
   TimedRun(const std::vector<std::byte>& stream, const RunChoices& choices) : choices_(choices) {
     Job job{.stream = stream,
             .fast_forward = choices.fast_forward,
-            .watchdog_cycles = choices.watchdog_cycles};
+            .watchdog_cycles = choices.watchdog_cycles,
+            .times_periods_once = choices.times_periods_once};
     for (std::uint64_t region = 0; region <= read_only_region; ++region) {
       job.regions[region] = {address_of(region), region_bytes, region != read_only_region};
     }
@@ -60,6 +63,7 @@ class TimedRun : Machine, JobObserver {
   JobResult result;
   std::uint64_t start_cycle;
   std::uint64_t operations = 0;  ///< that were not skipped
+  std::uint64_t digest = 0;      ///< of the operations that were computed, in their order
   std::uint64_t sliced_cycles = 0;
   std::vector<Piece> pieces;  ///< counted from `start_cycle`
   std::vector<std::string> warnings;
@@ -67,7 +71,15 @@ class TimedRun : Machine, JobObserver {
   std::vector<Counters> snapshots;
 
  private:
+  void compute(const Operation& operation) override {
+    const auto& [a, b, c] = operation.sources;
+    for (const std::uint64_t word : {std::uint64_t{operation.opcode}, operation.rows,
+                                     operation.d.address, a.address, b.address, c.address}) {
+      digest = digest * 1'000'003 + word;
+    }
+  }
   Outcome execute(const Operation& operation) override {
+    compute(operation);
     ++operations;
     Outcome outcome{cost_of(operation, choices_.hardware, dram_)};
     const Operand& far = operation.opcode == FMX_OP_STORE ? operation.d : operation.sources[0];
@@ -92,6 +104,8 @@ class TimedRun : Machine, JobObserver {
     return choices_.strict;
   }
 
+  bool wants_slices() const override { return choices_.is_watched; }
+  bool wants_history() const override { return choices_.is_watched; }
   void on_slice(const Slice& slice) override {
     sliced_cycles += slice.end_cycle - slice.start_cycle;
     if (pieces.size() == 10'000) return;
