@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# Usage: scripts/benchmark.sh [--rounds N] [ROW]...
+# Usage: scripts/benchmark.sh [--rounds N] [--simd=TARGET] [ROW]...
 # Installs the peers, runs us and each of them in alternation, and prints a table of median ratios.
-# Rows: attention encoder startup tile threads firmware linux timing scalesim memory scaling small
-# tracing sanitizer sweep stream bound python pytorch. By default it runs them all.
+# Rows: attention encoder startup tile threads memory scaling firmware linux timing causal sweep
+# scalesim stream bound python pytorch tracing sanitizer. By default it runs them all.
 set -euo pipefail
 source "$(dirname "$(readlink -f "$0")")/common.sh"
 

@@ -84,22 +84,26 @@ def alternate(rounds: int, ours: Callable[[], float], peer: Callable[[], float])
 class Line:
     work: str
     ours: str
-    against: str
-    ratio: float
-    at_most: float | None = None
-    at_least: float | None = None
+    against: str = ""
+    ratio: float | None = None
 
-    HEADER = "| Work | Ours | Against | Ratio | Target | Holds |\n|---|---|---|---|---|---|"
+    HEADER = "| Work | Ours | Against | Ratio |\n|---|---|---|---|"
 
     def __str__(self) -> str:
-        target, holds = "", ""
-        if self.at_most is not None:
-            target, holds = f"≤ {self.at_most:,g}", "yes" if self.ratio <= self.at_most else "no"
-        if self.at_least is not None:
-            target, holds = f"≥ {self.at_least:,g}", "yes" if self.ratio >= self.at_least else "no"
-        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.2f}"
-        return f"| {self.work} | {self.ours} | {self.against} | {ratio} | {target} | {holds} |"
+        if self.ratio is None:
+            ratio = ""
+        else:
+            ratio = f"{self.ratio:.2f}" if self.ratio >= 0.01 else f"1/{1 / self.ratio:,.0f}"
+        return f"| {self.work} | {self.ours} | {self.against} | {ratio} |"
 
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def time_line(work: str, peer: str, times: Comparison) -> Line:
+    return Line(work, duration(times.ours), f"{peer}: {duration(times.peer)}", times.ratio)
+
+
+def memory_line(work: str, peer: str, peaks: Comparison) -> Line:
+    return Line(work, f"{peaks.ours:.0f} MB", f"{peer}: {peaks.peer:.0f} MB", peaks.ratio)

@@ -1,9 +1,11 @@
 """The benchmarks' PyTorch programs. Their models are in fp32.
 
-attention TOKENS THREADS, encoder MODEL IDS.npy THREADS: time one run for each line of input.
-platform MODEL IDS.npy THREADS BUILD: the same as encoder, through fusemax.torch.
-meta TOKENS THREADS BUILD: time a 7B Llama on the meta device, and print its cycles by module.
-once MODEL IDS.npy THREADS OUT.npy: load the model, run it and save the result, as a script would.
+Each takes a mode, the number of threads, and then:
+attention BATCH QUERIES KEYS HEADS KV_HEADS HEAD_SIZE: time one run for each line of input.
+encoder MODEL IDS.npy: the same, of a model.
+platform MODEL IDS.npy BUILD: the same, through fusemax.torch.
+meta TOKENS BUILD: time a 7B Llama on the meta device, and print its cycles by module.
+once MODEL IDS.npy OUT.npy: load the model, run it and save the result, as a script would.
 """
 
 import json
@@ -16,31 +18,34 @@ import numpy as np
 import torch
 
 
-def attention(tokens: int) -> Callable[[], Any]:
-    q, k, v = torch.randn(3, 1, 12, tokens, 64)
+def attention(*sizes: int) -> Callable[[], Any]:
+    batch, queries, keys, heads, kv_heads, head_size = sizes
+    # Heads that share their keys go in as more queries, which is faster than enable_gqa.
+    q = torch.randn(batch, kv_heads, heads // kv_heads * queries, head_size)
+    k, v = torch.randn(2, batch, kv_heads, keys, head_size)
     return lambda: torch.nn.functional.scaled_dot_product_attention(q, k, v)
 
 
-def on_platform(model: Any, threads: int, build: str) -> tuple[Any, Any]:
+def on_platform(model: Any, build: str) -> tuple[Any, Any]:
     sys.path.insert(0, f"{build}/python")
     import fusemax.torch
 
-    platform = fusemax.Platform(threads=threads)
+    platform = fusemax.Platform(threads=torch.get_num_threads())
     return fusemax.torch.compile(model, platform), platform
 
 
-def llama_on_meta(tokens: int, threads: int, build: str) -> None:
+def llama_on_meta(tokens: int, build: str) -> None:
     import transformers
 
     with torch.device("meta"):
         model = transformers.LlamaForCausalLM(transformers.LlamaConfig()).eval()
         ids = torch.zeros(1, tokens, dtype=torch.long)
-    compiled, platform = on_platform(model, threads, build)
+    compiled, platform = on_platform(model, build)
     compiled(ids)
     print(json.dumps(platform.result()["layers"]))
 
 
-def encoder(folder: str, ids_file: str, threads: str, build: str = "") -> Callable[[], Any]:
+def encoder(folder: str, ids_file: str, build: str = "") -> Callable[[], Any]:
     import transformers
 
     transformers.logging.set_verbosity_error()
@@ -49,23 +54,23 @@ def encoder(folder: str, ids_file: str, threads: str, build: str = "") -> Callab
         folder, dtype=torch.float32, add_pooling_layer=False
     )
     if build:
-        model, _ = on_platform(model, int(threads), build)
+        model, _ = on_platform(model, build)
     ids = torch.from_numpy(np.load(ids_file))
     return lambda: model(input_ids=ids).last_hidden_state
 
 
-def main(mode: str, *arguments: str) -> None:
-    torch.set_num_threads(int(arguments[1 if mode in ("attention", "meta") else 2]))
+def main(mode: str, threads: str, *arguments: str) -> None:
+    torch.set_num_threads(int(threads))
     if mode == "meta":
-        llama_on_meta(int(arguments[0]), int(arguments[1]), arguments[2])
+        llama_on_meta(int(arguments[0]), arguments[1])
         return
     if mode == "attention":
-        work = attention(int(arguments[0]))
+        work = attention(*map(int, arguments))
     else:
-        work = encoder(*arguments[: 4 if mode == "platform" else 3])
+        work = encoder(*arguments[: 3 if mode == "platform" else 2])
     with torch.inference_mode():
         if mode == "once":
-            np.save(arguments[3], work().numpy())
+            np.save(arguments[2], work().numpy())
             return
         for _ in sys.stdin:
             start = time.perf_counter()
