@@ -14,7 +14,7 @@ struct AcceleratorOptions {
   HardwareConfig hardware;
 
   bool timing_only = false;  ///< compute no values, and move no tensor data
-  bool fast_forward = true;  ///< when timing_only, skip the iterations that repeat
+  bool fast_forward = true;  ///< skip the timing of iterations that repeat
   bool dmi = true;           ///< off, every byte goes by b_transport; no value or count changes
   bool strict = false;       ///< warnings are errors
   KernelOptions kernels;

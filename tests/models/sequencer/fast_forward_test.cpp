@@ -209,9 +209,9 @@ TEST(FastForward, ReplaysNoIterationThatReadsAnUnwrittenSlot) {
         for (const int slot : {0, 1, 2, 3, 4})
           fmx_copy(s, "fill", fmx_in_slot(ring, fmx_affine(slot)), fmx_constant(0));
         const fmx_loop_t round = fmx_loop(s, 6, 1);
-        const fmx_loop_t across = fmx_loop(s, 400, 1);
+        const fmx_loop_t across = fmx_loop(s, 700, 1);
         fmx_copy(s, "pad", result, fmx_constant(0));
-        fmx_loop_clamped(s, fmx_plus_index(fmx_affine(-300), across, 1), 100, 1);
+        fmx_loop_clamped(s, fmx_plus_index(fmx_affine(-300), across, 1), 400, 1);
         fmx_copy(s, "read", result, fmx_in_slot(ring, fmx_index(round)));
         for (int level = 0; level < 3; ++level) fmx_end(s);
       },
