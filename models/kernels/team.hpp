@@ -88,6 +88,8 @@ class Team {
       const auto now = std::chrono::steady_clock::now();
       if (deadline == decltype(deadline){}) deadline = now + spin_time;
       if (now > deadline) return false;
+      // With more threads than cores, the one that we wait for may be waiting for this core.
+      std::this_thread::yield();
     }
   }
 
