@@ -128,7 +128,7 @@ std::optional<MemoryFault> DmaEngine::run(const Transfer& transfer) {
 Ticket DmaEngine::start_copy(const Transfer& transfer, Strided<std::uint8_t> far) {
   const auto& [to, from] =
       transfer.is_store ? std::pair(far, transfer.chip) : std::pair(transfer.chip, far);
-  return context_.kernels->start_copy(
+  return context_.kernels->submit_copy(
       {to.data, to.row_stride, to.col_stride}, {from.data, from.row_stride, from.col_stride},
       transfer.shape.rows, transfer.shape.cols, transfer.dram.dtype, transfer.is_store);
 }

@@ -13,7 +13,7 @@ constexpr std::uint64_t least_chain_cost = 12'000;
 constexpr std::uint64_t recent_steps = 32;
 
 constexpr TaskNumber longest_chain_tasks = TaskRing::size / 6;
-// A task with events is waited for one scoreboard's window later, so its chain ends well before.
+// A task with events is waited for a scoreboard's window later. Its serial chain should end first.
 constexpr TaskNumber tasks_after_events = 32;
 constexpr TaskNumber most_waiting_loads = 6;
 

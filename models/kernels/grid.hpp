@@ -11,7 +11,6 @@ namespace fusemax::kernels {
 /// Columns come first, because every reduction runs down them. A copy splits only by rows.
 class Grid {
  public:
-  Grid() = default;
   Grid(const Task& task, std::int64_t threads) {
     const std::int64_t worthwhile = worthwhile_parts(task);
     if (worthwhile < 2) return;

@@ -91,21 +91,26 @@ inline kernels::WorkQueue& Kernels::queue() {
 }
 
 ValueEvents Kernels::execute(const Operation& operation, const OnChipMemory& memory) {
-  return finish(start(operation, memory));
+  return finish(submit(operation, memory));
 }
 
-Ticket Kernels::start(const Operation& operation, const OnChipMemory& memory) {
+ValueEvents Kernels::start(const Operation& operation, const OnChipMemory& memory) {
+  const Ticket ticket = submit(operation, memory);
+  return operation.d.dtype != FMX_DTYPE_FP32 ? finish(ticket) : ValueEvents{};
+}
+
+Ticket Kernels::submit(const Operation& operation, const OnChipMemory& memory) {
   resolve_task(operation, memory, queue().next_task());
   return {queue_->add()};
 }
 
 void Kernels::copy(Strided<void> to, Strided<const void> from, std::uint64_t rows,
                    std::uint64_t cols, fmx_dtype_t dtype) {
-  finish(start_copy(to, from, rows, cols, dtype, false));
+  finish(submit_copy(to, from, rows, cols, dtype, false));
 }
 
-Ticket Kernels::start_copy(Strided<void> to, Strided<const void> from, std::uint64_t rows,
-                           std::uint64_t cols, fmx_dtype_t dtype, bool scans) {
+Ticket Kernels::submit_copy(Strided<void> to, Strided<const void> from, std::uint64_t rows,
+                            std::uint64_t cols, fmx_dtype_t dtype, bool scans) {
   Task& task = queue().next_task() = copy_task(to, from, rows, cols, dtype);
   if (scans) task.opcode = FMX_OP_STORE;
   return last_copy_ = {queue_->add()};

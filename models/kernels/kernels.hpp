@@ -62,12 +62,14 @@ class Kernels {
 
   /// These two return before their work is done. Later operations and copies see its result, and
   /// nothing else may touch or free its operands until it has finished, or this object is gone.
-  Ticket start(const Operation& operation, const OnChipMemory& memory);
-  Ticket start_copy(Strided<void> to, Strided<const void> from, std::uint64_t rows,
-                    std::uint64_t cols, fmx_dtype_t dtype, bool scans);
+  Ticket submit(const Operation& operation, const OnChipMemory& memory);
+  Ticket submit_copy(Strided<void> to, Strided<const void> from, std::uint64_t rows,
+                     std::uint64_t cols, fmx_dtype_t dtype, bool scans);
+  /// As submit(), but it waits for an operation that may overflow, and so gives its events at once.
+  ValueEvents start(const Operation& operation, const OnChipMemory& memory);
   /// Waits for that work and all before it. Work that may see events must have one such call.
   ValueEvents finish(Ticket ticket);
-  /// Waits for every copy that has been started.
+  /// Waits for every copy that has been submitted.
   void finish_copies();
 
  private:

@@ -54,7 +54,6 @@ class WorkQueue : ChainCutter::Sink {
     ChainNumber oldest_chain = 0;  ///< that may not be done
   };
 
-  /// Twice those in flight: the oldest of them may still look back as far again.
   Chain& chain(ChainNumber number) { return chains_[number % chains_.size()]; }
 
   void cut(TaskNumber end, const Footprint& footprint, bool is_serial) override;
@@ -68,6 +67,7 @@ class WorkQueue : ChainCutter::Sink {
   void note_events(TaskNumber number, const ValueEvents& events);
 
   TaskRing tasks_;
+  /// Twice those in flight: the oldest of them may still look back as far again.
   std::array<Chain, 2 * chains_in_flight> chains_;
   std::vector<Member> members_;
 

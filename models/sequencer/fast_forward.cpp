@@ -28,9 +28,7 @@ FastForward::FastForward(const Program& program, std::vector<StorageState>& stor
       observer_(options.has_values ? nullptr : observer),
       options_(options),
       slot_shifts_(program.storages.size()) {
-  const bool is_watched =
-      observer != nullptr && (observer->wants_slices() || observer->wants_history());
-  if (!is_watched && !options.has_values) {
+  if (options.may_replay) {
     replay_.emplace(storages, loops, scoreboard, ledger, options.limit_cycles);
   }
 }
@@ -209,6 +207,10 @@ std::uint64_t FastForward::safe_repeats(const Search& search, const Counters& pe
       std::min(whole_tiles_left, loops_.headroom(search.body->terms)) / iterations;
   repeats = std::min(
       repeats, (options_.limit_cycles - scoreboard_.drained_cycle()) / period[FMX_COUNTER_CYCLES]);
+  if (options_.has_values) {
+    const std::uint64_t cycles_left = horizon_cycle_ - std::min(horizon_cycle_, ledger_.now());
+    repeats = std::min(repeats, cycles_left / period[FMX_COUNTER_CYCLES]);
+  }
   for (std::size_t id = 0; id < period.size() && repeats != 0; ++id) {
     if (period[id] == 0) continue;
     repeats = std::min(repeats, (Ledger::counter_limit - 1 - ledger_.totals()[id]) / period[id]);

@@ -24,6 +24,7 @@ class FastForward {
     /// A skip then moves neither the loop's index nor any ring, and the caller still has to run the
     /// iterations for their values.
     bool has_values;
+    bool may_replay;
   };
 
   FastForward(const Program& program, std::vector<StorageState>& storages, LoopNest& loops,
@@ -33,8 +34,10 @@ class FastForward {
   /// The innermost loop has just been opened.
   void begin_loop();
   /// The innermost loop is between two iterations. May move its index on, even to its end. Returns
-  /// how many iterations with operations it has skipped.
+  /// how many iterations it skipped as periods or replays.
   std::uint64_t try_skip();
+  /// With values, no skip goes past this cycle, so that an aborted job counts only what it did.
+  void set_horizon(std::uint64_t cycle) { horizon_cycle_ = cycle; }
 
  private:
   using Ring = LoopBody::Ring;
@@ -85,6 +88,7 @@ class FastForward {
   Ledger& ledger_;
   JobObserver* observer_;
   Options options_;
+  std::uint64_t horizon_cycle_ = 0;
   std::unordered_map<std::uint32_t, Body> bodies_;
   std::array<Search, FMX_MAX_LOOP_DEPTH> searches_;
   std::optional<Replay> replay_;

@@ -44,11 +44,16 @@ void Interpreter::start() {
   if (job_.watcher != nullptr) {
     job_.watcher->on_start({&program_, &storages_, [this] { return place(); }});
   }
-  const bool has_slices = observer_ != nullptr && observer_->wants_slices();
-  if (job_.fast_forward || (job_.times_periods_once && job_.watcher == nullptr && !has_slices)) {
-    fast_forward_.emplace(
-        program_, storages_, loops_, scoreboard_, ledger_, observer_,
-        FastForward::Options{limit_cycles_, hardware_.commands.issue_cycles, !job_.fast_forward});
+  const bool sees_each_operation =
+      job_.watcher != nullptr || (observer_ != nullptr && observer_->wants_slices());
+  const bool sees_history = observer_ != nullptr && observer_->wants_history();
+  if (job_.fast_forward || (job_.times_periods_once && !sees_each_operation)) {
+    const FastForward::Options options{
+        .limit_cycles = limit_cycles_,
+        .issue_cycles = hardware_.commands.issue_cycles,
+        .has_values = !job_.fast_forward,
+        .may_replay = job_.fast_forward && !sees_each_operation && !sees_history};
+    fast_forward_.emplace(program_, storages_, loops_, scoreboard_, ledger_, observer_, options);
   }
 }
 

@@ -1,4 +1,4 @@
-// Executes a checked program's commands one at a time, in program order.
+// Executes a checked program's commands in program order.
 #pragma once
 
 #include <array>
@@ -27,7 +27,12 @@ class Interpreter {
   /// Decoding must be complete. Throws a Fault.
   void start();
   bool at_end() const { return next_ == program_.commands.size(); }
-  /// Throws a Fault, whose place may be left empty, a Hang or an OutOfTime.
+  /// The cycle that the next steps aim for.
+  void aim_for(std::uint64_t cycle) {
+    if (fast_forward_) fast_forward_->set_horizon(cycle);
+  }
+  /// Runs one command, or one iteration that has been timed already. Throws a Fault, whose place
+  /// may be left empty, a Hang or an OutOfTime.
   void step();
   /// Timed or not, but not skipped.
   std::uint64_t commands_run() const { return commands_run_; }

@@ -42,7 +42,7 @@ class Ledger final : public CounterHistory {
   void repeat(const Counters& period, std::uint64_t repeats);
   /// Adds counts whose cycles are not known. The history lags over them.
   void leap(std::span<const Cost::Count> counts);
-  /// So many count at each cycle that settles from now on.
+  /// Counts this many commands in each cycle that settles from now on.
   void set_commands_per_cycle(std::uint64_t commands) { commands_per_cycle_ = commands; }
   /// Nothing more will be counted, so the last cycle has the totals.
   void close() { is_closed_ = true; }

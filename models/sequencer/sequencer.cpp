@@ -91,6 +91,7 @@ class Sequencer::Run {
   }
 
   void run(std::uint64_t cycle) {
+    interpreter_.aim_for(cycle);
     const std::uint64_t last = interpreter_.commands_run() + commands_per_advance;
     while (interpreter_.commands_run() < last && !interpreter_.at_end()) {
       interpreter_.step();

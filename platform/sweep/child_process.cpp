@@ -159,7 +159,7 @@ void run_in_children(std::size_t count, unsigned jobs, const Work& work,
       if (socket.revents == 0) continue;
       const std::size_t index = polled->index();
       const ChildResult result = polled->result();
-      // A failure may have left the process in any state.
+      // After a failure, such as a lack of memory, a new process is the safer one.
       if (result.succeeded && next < count) {
         polled->give(next++);
       } else {

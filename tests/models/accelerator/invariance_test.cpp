@@ -166,6 +166,21 @@ TEST_F(Invariance, AnAbortedJobCountsOnlyTheTimeThatPassed) {
   EXPECT_EQ(platform().counters()[FMX_COUNTER_CYCLES], result.counters.values[FMX_COUNTER_CYCLES]);
 }
 
+TEST_F(Invariance, AJobWithValuesRunsNoFurtherAheadWhereItsPeriodsAreTimedOnce) {
+  power_up(small_hardware());
+  const fmx_job_t job = make_job([](fmx_stream_t* s) {
+    const fmx_buffer_t slot = fmx_buffer(s, "slot", FMX_SPACE_LINK, FMX_DTYPE_FP32, 1, 8, 1);
+    fmx_loop(s, 1'000'000, 1);
+    fmx_copy(s, "clear", fmx_view(slot, fmx_fixed(1), fmx_fixed(8)), fmx_constant(0));
+    fmx_end(s);
+  });
+  EXPECT_EQ(run(job, 200'000), FMX_ERROR_TIMEOUT);
+  const double quantum_cycles = 0.94 * static_cast<double>(platform().options().quantum_ns);
+  EXPECT_NEAR(result.loop_indices[0], result.counters.values[FMX_COUNTER_ARRAY1D_COPIES],
+              quantum_cycles + 200);
+  EXPECT_GT(result.loop_indices[0], 100'000U);
+}
+
 TEST_F(Invariance, AJobMayLastForDays) {
   power_up("fusemax", {"array2d.rows=16", "array2d.cols=16", "array1d.lanes=16"});
   power_up(timing_only(platform().options()));

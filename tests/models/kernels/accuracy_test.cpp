@@ -82,6 +82,17 @@ TEST(Divide, GivesZeroForZeroOverZero) {
   EXPECT_EQ(evaluate(FMX_OP_DIVIDE, {0, 1}, 0), (std::vector<float>{0, INFINITY}));
 }
 
+TEST(Start, GivesOverflowsAtOnceAfterTheWorkBeforeIt) {
+  std::vector<float> values{300, 1, 0};
+  const Operand row = fp32_row(FMX_SPACE_GLOBAL);
+  Operand halves = fp32_row(FMX_SPACE_GLOBAL, 2);
+  halves.dtype = FMX_DTYPE_FP16;
+  const OnChipMemory chip{.global = bytes_of(values)};
+  Kernels arrays;
+  arrays.start({.opcode = FMX_OP_MULTIPLY, .cols = 2, .d = row, .sources = {row, row}}, chip);
+  EXPECT_EQ(arrays.start({.cols = 2, .d = halves, .sources = {row}}, chip).overflows, 1U);
+}
+
 TEST(FloatMode, IgnoresAndRestoresTheCallers) {
   std::fesetround(FE_UPWARD);
   const float sum = evaluate(FMX_OP_ADD, {1}, 1e-20F)[0];

@@ -72,17 +72,17 @@ class RandomWork {
     if (is_in_step_) arrays_.finish(ticket);
   }
   Ticket start(const Operation& operation) {
-    return arrays_.start(operation, {.global = reinterpret_cast<std::uint8_t*>(narrow_.data()),
-                                     .link = reinterpret_cast<std::uint8_t*>(wide.data())});
+    return arrays_.submit(operation, {.global = reinterpret_cast<std::uint8_t*>(narrow_.data()),
+                                      .link = reinterpret_cast<std::uint8_t*>(wide.data())});
   }
 
   void copy() {
-    note(arrays_.start_copy({&wide[first_of(written_)], side_, 1},
-                            {&wide[first_of(apart())], 1, side_}, side_, side_, FMX_DTYPE_FP32,
-                            false));
-    note(arrays_.start_copy({&narrow_[first_of(dice_.between(0, 2))], side_, 1},
-                            {&narrow_[first_of(dice_.between(4, tiles - 1))], side_, 1}, side_,
-                            side_, FMX_DTYPE_FP16, false));
+    note(arrays_.submit_copy({&wide[first_of(written_)], side_, 1},
+                             {&wide[first_of(apart())], 1, side_}, side_, side_, FMX_DTYPE_FP32,
+                             false));
+    note(arrays_.submit_copy({&narrow_[first_of(dice_.between(0, 2))], side_, 1},
+                             {&narrow_[first_of(dice_.between(4, tiles - 1))], side_, 1}, side_,
+                             side_, FMX_DTYPE_FP16, false));
   }
 
   /// The second operation leaves finite values.

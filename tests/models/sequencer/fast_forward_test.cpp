@@ -121,7 +121,7 @@ TEST(FastForward, GivesThemWithValuesAndStillComputesEveryOperation) {
               choices.hardware);
     const TimedRun full(stream, choices);
     choices.times_periods_once = true;
-    choices.quantum_cycles = dice.pick({1, 100, 100'000});
+    choices.quantum_cycles = dice.pick({100, 1000, 100'000});
     const TimedRun fast(stream, choices);
     expect_same(fast, full);
     EXPECT_TRUE(fast.samples == full.samples);
