@@ -49,12 +49,18 @@ def ctrl_c_seconds(work: Callable[[], object], delay: float) -> float:
 
 def slowest_ctrl_c_seconds() -> float:
     firmware = fusemax.firmware.example("attention")
-    with fusemax.Platform() as vp, fusemax.Board(firmware, args=[16384, 4]) as board:
+
+    # A new one each time, since the firmware gives up once Ctrl-C has aborted its job.
+    def run_board() -> None:
+        with fusemax.Board(firmware, args=[16384, 4]) as board:
+            board.wait()
+
+    with fusemax.Platform() as vp:
         works: list[Callable[[], object]] = [
             lambda: vp.attention(workload="bert", seq="32K"),
             lambda: vp.encoder(workload="xlm", seq="8K", layers=2),
             lambda: vp.cascade("attention-one-pass", size="m=128K,p=128K,e=64,f=64"),
-            board.wait,
+            run_board,
         ]
         return max(ctrl_c_seconds(work, delay) for work in works for delay in (0.05, 0.3, 1))
 
