@@ -14,7 +14,7 @@ void copy_elements(View to, View from, std::int64_t rows, std::int64_t cols) {
 
 #if FUSEMAX_X86_VECTORS
 /// 16 bytes from each of several places, `apart_bytes` from each other.
-template <std::size_t squares>
+template <std::int64_t squares>
 HWY_INLINE auto load_lines(const std::uint8_t* from, std::int64_t apart_bytes) {
   const hn::FixedTag<std::uint8_t, 16 * squares> bytes;
   if constexpr (squares == 1) {
@@ -29,7 +29,7 @@ HWY_INLINE auto load_lines(const std::uint8_t* from, std::int64_t apart_bytes) {
 /// Transposes squares whose lines are 16 bytes long, and which end up side by side. Interleaving
 /// the first half of the lines with the second, once for each bit of a line's number, is a
 /// transpose.
-template <typename T, std::size_t squares>
+template <typename T, std::int64_t squares>
 HWY_INLINE void transpose_squares(std::uint8_t* to, std::int64_t to_stride_bytes,
                                   const std::uint8_t* from, std::int64_t from_stride_bytes) {
   constexpr int side = 16 / sizeof(T);
@@ -59,7 +59,7 @@ HWY_INLINE void transpose_squares(std::uint8_t* to, std::int64_t to_stride_bytes
 
 /// Does the first `rows` of the columns from `first` on, as far as they make whole runs of squares.
 /// Returns the first column that is left.
-template <typename T, std::size_t squares>
+template <typename T, std::int64_t squares>
 std::int64_t transpose_in_squares(View to, View from, std::int64_t rows, std::int64_t first,
                                   std::int64_t cols) {
   constexpr std::int64_t size = sizeof(T);
