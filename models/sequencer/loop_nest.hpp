@@ -74,6 +74,14 @@ class LoopNest {
     return evaluate(outer);
   }
 
+  /// What each iteration of the innermost loop adds to it.
+  std::int64_t step_of(const Affine& affine) const {
+    for (const AffineTerm& term : program_.terms_of(affine)) {
+      if (term.level + 1 == depth_) return term.coefficient;
+    }
+    return 0;
+  }
+
   /// Counts the commands that do more than choose the next one.
   void note_effect() { ++effects_; }
   std::uint64_t effects() const { return effects_; }

@@ -8,6 +8,7 @@ namespace {
 
 /// Remembering takes time, and costs the counters' history its detail. Short loops do without.
 constexpr std::uint64_t iterations_before_replay = 256;
+constexpr std::uint64_t iterations_between_tries = 4;
 constexpr std::size_t most_replay_bytes = 32 << 20;
 /// Each takes a page of the ledger, which must still hold the first when the last is done.
 constexpr std::uint64_t most_iterations_at_once = 8192;
@@ -36,7 +37,11 @@ Replay::Replay(std::vector<StorageState>& storages, LoopNest& loops, Scoreboard&
 
 bool Replay::begin_iteration(const LoopBody& body) {
   const bool has_ended = loops_.innermost_index() == loops_.innermost().iterations;
-  if (has_ended || ++iterations_run_[&body] < iterations_before_replay) return false;
+  if (has_ended) return false;
+  if (auto& wait = waits_.try_emplace(&body, iterations_before_replay).first->second; wait != 0) {
+    --wait;
+    return false;
+  }
   // There is one measure of rooms, and an inner loop has the first claim to it.
   recording_.reset();
   if (!is_self_contained(body)) return false;
@@ -65,6 +70,15 @@ bool Replay::is_self_contained(const LoopBody& body) const {
          std::ranges::all_of(body.rings, [&](const LoopBody::Ring& ring) {
            return storages_[ring.storage].unwritten_slots == 0;
          });
+}
+
+/// Whether the next iteration will decide something otherwise than the one that was measured.
+bool Replay::has_met_an_edge(const LoopBody& body) const {
+  return std::ranges::any_of(body.edges, [&](const Affine& edge) {
+    const std::int64_t step = loops_.step_of(edge);
+    const auto& [to_fall, to_rise] = loops_.room_of(edge);
+    return step > to_rise || -step > to_fall;
+  });
 }
 
 std::uint32_t Replay::origin_of(const LoopBody::Ring& ring) const {
@@ -168,7 +182,11 @@ void Replay::end_iteration() {
   auto [body, depth, key, iteration, totals, accounts] = *std::exchange(recording_, std::nullopt);
   const bool is_measured = loops_.has_measured_rooms();
   loops_.forbid_replay();
-  if (!is_measured) return;
+  // Replaying an iteration that may be part of a period would keep that from being found.
+  if (!is_measured || !has_met_an_edge(*body)) {
+    waits_[body] = iterations_between_tries;
+    return;
+  }
   iteration.end = last_state_ = present_state(*body);
   last_cycle_ = ledger_.now();
   if (iteration.end == nullptr) return;

@@ -62,6 +62,7 @@ class Replay {
   };
 
   bool is_self_contained(const LoopBody& body) const;
+  bool has_met_an_edge(const LoopBody& body) const;
   std::uint32_t origin_of(const LoopBody::Ring& ring) const;
   const State* present_state(const LoopBody& body);
   const Words& key_of(const LoopBody& body, const State& start);
@@ -75,7 +76,7 @@ class Replay {
   Scoreboard& scoreboard_;
   Ledger& ledger_;
   std::uint64_t limit_cycles_;
-  std::unordered_map<const LoopBody*, std::uint64_t> iterations_run_;
+  std::unordered_map<const LoopBody*, std::uint64_t> waits_;  ///< iterations before the next try
   std::unordered_map<Words, State, WordHash> states_;
   std::unordered_map<Words, Iteration, WordHash> iterations_;
   std::size_t bytes_ = 0;

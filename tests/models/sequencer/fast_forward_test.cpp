@@ -81,7 +81,7 @@ TEST(FastForward, GivesThemOnBankedDramAndWithOverheadsToo) {
 
 TEST(FastForward, GivesThemWhereItReplaysTheEdgeOfATriangle) {
   int replaying_runs = 0;
-  for (int seed = 0; seed < 150 && !HasFailure(); ++seed) {
+  for (int seed = 0; seed < 200 && !HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
     Dice dice(seed);
     RunChoices choices = random_choices(dice);
