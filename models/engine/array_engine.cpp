@@ -11,8 +11,7 @@ void ArrayEngine::perform(const Operation& operation, Outcome& outcome) {
   const OnChipMemory memory = on_chip.fetch(operation);
   if (context_.values_may_come_late()) {
     const Ticket ticket = context_.kernels->submit(operation, memory);
-    const bool may_overflow = operation.d.dtype != FMX_DTYPE_FP32;
-    if (may_overflow) outcome.late_events = ticket;
+    if (may_overflow(operation)) outcome.late_events = ticket;
     return;
   }
   outcome.events = compute(operation, memory);

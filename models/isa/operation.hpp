@@ -65,6 +65,9 @@ inline const Operand& dram_operand(const Operation& operation) {
   return operation.opcode == FMX_OP_STORE ? operation.d : operation.sources[0];
 }
 
+/// Of an array's operation. Only a 16-bit destination counts overflows.
+inline bool may_overflow(const Operation& operation) { return operation.d.dtype != FMX_DTYPE_FP32; }
+
 /// What an operation saw in its values.
 struct ValueEvents {
   std::uint64_t nans = 0;        ///< in a STORE

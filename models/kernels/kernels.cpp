@@ -96,7 +96,7 @@ ValueEvents Kernels::execute(const Operation& operation, const OnChipMemory& mem
 
 ValueEvents Kernels::start(const Operation& operation, const OnChipMemory& memory) {
   const Ticket ticket = submit(operation, memory);
-  return operation.d.dtype != FMX_DTYPE_FP32 ? finish(ticket) : ValueEvents{};
+  return may_overflow(operation) ? finish(ticket) : ValueEvents{};
 }
 
 Ticket Kernels::submit(const Operation& operation, const OnChipMemory& memory) {

@@ -47,7 +47,9 @@ class Team {
     const auto has_news = [&] { return is_met() || open_offers_ != 0; };
     do {
       if (!spin_until(has_news)) sleep(wish, has_news);
-    } while (!is_met() && (help(thread), !is_met()));
+      if (is_met()) break;
+      help(thread);
+    } while (!is_met());
     ++busy_threads_;
   }
 

@@ -13,7 +13,7 @@ namespace {
 /// Nothing outside the chip can tell when it runs, and timing it takes longer than computing it.
 bool may_go_untimed(const Operation& operation) {
   constexpr std::uint64_t most_steps = 1 << 17;
-  return operation.engine != FMX_ENGINE_DMA && operation.d.dtype == FMX_DTYPE_FP32 &&
+  return operation.engine != FMX_ENGINE_DMA && !may_overflow(operation) &&
          Wide{operation.rows * operation.cols} * operation.depth <= most_steps;
 }
 

@@ -13,10 +13,21 @@ std::vector<std::uint64_t> counts_of(const fmx_job_result_t& result) {
   return {std::begin(result.counters.values), std::end(result.counters.values)};
 }
 
+/// Keeps the first run's output and counts, and expects them of every run.
+struct FirstRun {
+  void expect_same(const std::vector<std::uint32_t>& its_bits, const fmx_job_result_t& result) {
+    if (counts.empty()) std::tie(bits, counts) = std::pair(its_bits, counts_of(result));
+    EXPECT_EQ(its_bits, bits);
+    EXPECT_EQ(counts_of(result), counts);
+  }
+
+  std::vector<std::uint32_t> bits;
+  std::vector<std::uint64_t> counts;
+};
+
 TEST_F(Invariance, DmiQuantumPollingAndAddressesChangeNothing) {
   for (int mapping = 0; mapping < FMX_MAPPING_COUNT; ++mapping) {
-    std::vector<std::uint32_t> first_bits;
-    std::vector<std::uint64_t> first_counts;
+    FirstRun first;
     for (int variant = 0; variant < 6; ++variant) {
       SCOPED_TRACE(testing::Message() << "mapping " << mapping << ", variant " << variant);
       PlatformOptions options = small_hardware();
@@ -33,17 +44,13 @@ TEST_F(Invariance, DmiQuantumPollingAndAddressesChangeNothing) {
         fill_randomly(job.regions[region].memory, region);
       }
       ASSERT_EQ(run(job), FMX_OK);
-      const auto bits = read<std::uint32_t>(job.regions[FMX_ATTENTION_REGION_OUT].memory);
-      if (variant == 0) std::tie(first_bits, first_counts) = std::pair(bits, counts_of(result));
-      EXPECT_EQ(bits, first_bits);
-      EXPECT_EQ(counts_of(result), first_counts);
+      first.expect_same(read<std::uint32_t>(job.regions[FMX_ATTENTION_REGION_OUT].memory), result);
     }
   }
 }
 
 TEST_F(Invariance, ThreadsAndTimingAPeriodOnceChangeNothing) {
-  std::vector<std::uint32_t> first_bits;
-  std::vector<std::uint64_t> first_counts;
+  FirstRun first;
   for (int variant = 0; variant < 4; ++variant) {
     SCOPED_TRACE(variant);
     PlatformOptions options = small_hardware();
@@ -56,10 +63,7 @@ TEST_F(Invariance, ThreadsAndTimingAPeriodOnceChangeNothing) {
       fill_randomly(job.regions[region].memory, region);
     }
     ASSERT_EQ(run(job), FMX_OK);
-    const auto bits = read<std::uint32_t>(job.regions[FMX_ATTENTION_REGION_OUT].memory);
-    if (variant == 0) std::tie(first_bits, first_counts) = std::pair(bits, counts_of(result));
-    EXPECT_EQ(bits, first_bits);
-    EXPECT_EQ(counts_of(result), first_counts);
+    first.expect_same(read<std::uint32_t>(job.regions[FMX_ATTENTION_REGION_OUT].memory), result);
   }
 }
 
